@@ -1,0 +1,39 @@
+"""What HDF4 and HDF5 files have in common: a header and named arrays."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+Key = tuple[slice | int, ...]
+
+
+@dataclass(frozen=True)
+class Stored:
+    """A dataset as the file declares it."""
+
+    path: str
+    shape: tuple[int, ...]
+    dtype: np.dtype
+
+    @property
+    def name(self) -> str:
+        return self.path.rpartition("/")[2]
+
+    @property
+    def group(self) -> str:
+        return self.path.rpartition("/")[0]
+
+
+class Container(Protocol):
+    format: str
+
+    def header(self) -> dict[str, Any]: ...
+
+    def datasets(self) -> list[Stored]: ...
+
+    def attrs(self, path: str) -> dict[str, Any]: ...
+
+    def read(self, path: str, key: Key) -> np.ndarray: ...
+
+    def close(self) -> None: ...

@@ -1,0 +1,108 @@
+"""HDF4 scientific datasets through pyhdf."""
+
+import shutil
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pyhdf.error import HDF4Error
+from pyhdf.SD import SD, SDC
+
+from swathio.container.base import Key, Stored
+from swathio.text import plain_value
+
+_LIBRARY_LOCK = threading.RLock()  # the HDF4 library is not thread-safe
+
+_DTYPES = {
+    SDC.CHAR8: "S1", SDC.UCHAR8: "u1", SDC.INT8: "i1", SDC.UINT8: "u1", SDC.INT16: "i2",
+    SDC.UINT16: "u2", SDC.INT32: "i4", SDC.UINT32: "u4", SDC.FLOAT32: "f4", SDC.FLOAT64: "f8",
+}  # fmt: skip
+
+
+@contextmanager
+def _library() -> Iterator[None]:
+    with _LIBRARY_LOCK:
+        try:
+            yield
+        except HDF4Error as error:
+            raise OSError(str(error)) from error
+
+
+class Hdf4:
+    format = "HDF4"
+
+    def __init__(self, path: Path) -> None:
+        with ExitStack() as cleanup, _library():
+            try:
+                self._file = SD(str(path))
+            except (HDF4Error, TypeError):
+                if str(path).isascii():
+                    raise
+                # On Windows the library cannot open a path outside the system's code page.
+                folder = cleanup.enter_context(tempfile.TemporaryDirectory())
+                self._file = SD(str(shutil.copyfile(path, Path(folder) / "granule.hdf")))
+            cleanup.callback(self._file.end)
+            self._indices: dict[str, int] = {}
+            self._stored = [self._describe(index) for index in range(self._file.info()[0])]
+            self._cleanup = cleanup.pop_all()
+
+    @contextmanager
+    def _select(self, index: int) -> Iterator[Any]:
+        with _library():
+            dataset = self._file.select(index)
+            try:
+                yield dataset
+            finally:
+                dataset.endaccess()
+
+    def _describe(self, index: int) -> Stored:
+        with self._select(index) as dataset:
+            name, _, shape, kind, _ = dataset.info()
+        name = plain_value(name)
+        path = f"{index}/{name}" if name in self._indices else name  # HDF4 allows a name twice
+        self._indices[path] = index
+        return Stored(path, tuple(np.atleast_1d(shape).tolist()), np.dtype(_DTYPES.get(kind, "V1")))
+
+    def header(self) -> dict[str, Any]:
+        with _library():
+            return _attrs(self._file)
+
+    def datasets(self) -> list[Stored]:
+        return self._stored
+
+    def attrs(self, path: str) -> dict[str, Any]:
+        with self._select(self._indices[path]) as dataset:
+            return _attrs(dataset)
+
+    def read(self, path: str, key: Key) -> np.ndarray:
+        index = self._indices[path]
+        stored = self._stored[index]
+        key = key + (slice(None),) * (len(stored.shape) - len(key))
+        spans = [
+            range(size)[part] if isinstance(part, slice) else range(part, part + 1)
+            for part, size in zip(key, stored.shape, strict=True)
+        ]
+        counts = [len(span) for span in spans]
+        if 0 in counts:  # an empty read crashes the library
+            block = np.empty(counts, stored.dtype)
+        else:
+            with self._select(index) as dataset:
+                block = dataset.get([span.start for span in spans], counts, [span.step for span in spans])
+        return np.asarray(block)[tuple(slice(None) if isinstance(part, slice) else 0 for part in key)]
+
+    def close(self) -> None:
+        with _library():
+            self._cleanup.close()
+
+
+def _attrs(node: Any) -> dict[str, Any]:
+    attrs = {}
+    for name, (value, _, kind, _) in node.attributes(full=1).items():
+        # pyhdf makes one character of each byte, and Python numbers of the rest.
+        raw = value.encode("latin-1", "replace") if isinstance(value, str) else np.array(value, _DTYPES[kind])
+        attrs[plain_value(name)] = plain_value(raw)
+    return attrs

@@ -1,0 +1,109 @@
+"""Present a described granule as lazy xarray."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from xarray.backends import BackendArray
+from xarray.core import indexing
+
+from swathio.container import open_container, unreachable
+from swathio.errors import GranuleError
+from swathio.formats import read_granule
+from swathio.products import PRODUCTS
+from swathio.swath import ALL, Field, Granule, Reading
+from swathio.text import lookup_text
+
+
+def open_granule(path: str | os.PathLike[str], resolution: str = "Res0") -> xr.Dataset:
+    """Open one resolution of a granule. Values are read when asked for, and no file stays open.
+
+    Raises GranuleError, naming the cause, if the file is not a readable, supported product.
+    """
+    return to_dataset(describe(path), resolution)
+
+
+def describe(path: str | os.PathLike[str]) -> Granule:
+    absolute = Path(path).expanduser().absolute()
+    with open_container(absolute) as container:
+        return read_granule(absolute, container)
+
+
+def is_simulated(header: dict[str, Any]) -> bool:
+    return lookup_text(header, "Simulated").lower() not in ("", "0", "no", "false")
+
+
+def to_dataset(granule: Granule, resolution: str) -> xr.Dataset:
+    swath = granule.swath(resolution)
+    product = PRODUCTS[granule.product]
+    sizes = swath.sizes | {"channel": len(swath.channels)}
+    stamp = _stamp(granule.path)
+    variables = {}
+    for name, field in swath.fields.items():
+        array = _FieldArray(granule.path, stamp, field, tuple(sizes[dim] for dim in field.dims))
+        # The same wrapping as xarray's own backends, so that a user can assign to the values.
+        lazy = indexing.MemoryCachedArray(indexing.CopyOnWriteArray(indexing.LazilyIndexedArray(array)))
+        encoding = {"preferred_chunks": {"channel": 1}} if field.per_channel else {}
+        variables[name] = xr.Variable(field.dims, lazy, dict(field.attrs), encoding)
+    coords: dict[str, Any] = {name: variables.pop(name) for name in ("lat", "lon")}
+    coords["time"] = ("scan", granule.time, {"standard_name": "time", "long_name": "Scan time (UTC)"})
+    if swath.channels:
+        gigahertz = [channel.gigahertz for channel in product.channels if channel.label in swath.channels]
+        frequency = {"standard_name": "sensor_band_central_radiation_frequency", "units": "GHz"}
+        coords["channel"] = ("channel", list(swath.channels), {"long_name": "Channel"})
+        coords["frequency"] = ("channel", gigahertz, frequency)
+    attrs = granule.header | {
+        "Conventions": "CF-1.11",
+        "title": product.title + (" (simulated)" if is_simulated(granule.header) else ""),
+        "product": granule.product,
+        "resolution": resolution,
+        "source_file": granule.path.name,
+        "notes": list(granule.notes),
+    }
+    return xr.Dataset(variables, coords, attrs)
+
+
+def _stamp(path: Path) -> tuple[int, int]:
+    try:
+        status = path.stat()
+    except OSError as error:
+        raise unreachable(path, error) from error
+    return status.st_size, status.st_mtime_ns
+
+
+class _FieldArray(BackendArray):
+    def __init__(self, path: Path, stamp: tuple[int, int], field: Field, shape: tuple[int, ...]) -> None:
+        self.path, self.stamp, self.field = path, stamp, field
+        self.shape, self.dtype = shape, np.dtype(field.dtype)
+
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> np.ndarray:
+        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.OUTER, self._read)
+
+    def _read(self, key: tuple[Any, ...]) -> np.ndarray:
+        if _stamp(self.path) != self.stamp:
+            raise GranuleError(self.path, "the file has changed since it was opened: open it again")
+        picks = [np.arange(size)[part] for part, size in zip(key, self.shape, strict=True)]
+        shape = [pick.size for pick in picks if pick.ndim]
+        if 0 in shape:
+            return np.empty(shape, self.dtype)
+        within = [np.atleast_1d(pick) for pick in picks]
+        channels = within.pop(0) if self.field.per_channel else [0]
+        plane_shape = list(self.shape[self.field.per_channel :])
+        rows = ALL
+        if within:
+            rows = slice(int(within[0].min()), int(within[0].max()) + 1)
+            within[0] = within[0] - rows.start
+            plane_shape[0] = rows.stop - rows.start
+        planes = []
+        with open_container(self.path) as container:
+            reading = Reading(container, rows)
+            for channel in channels:
+                values = reading(self.field.planes[channel])
+                # A flag of a whole scan holds for each of its pixels.
+                values = np.broadcast_to(values.T, plane_shape[::-1]).T
+                for axis, pick in enumerate(within):
+                    values = values.take(pick, axis)
+                planes.append(values)
+        return np.stack(planes).astype(self.dtype, copy=False).reshape(shape)

@@ -1,0 +1,135 @@
+"""What the HY-2B SMR products share: time, positions, surface flags and identity."""
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from swathio.container.base import Stored
+from swathio.decoders import Positions, Positive, Scaled
+from swathio.errors import GranuleError
+from swathio.formats.common import NAT, add_field, after_epoch, plane, settle_time
+from swathio.products import RESOLUTIONS
+from swathio.survey import AbsentError, Survey, as_stored
+from swathio.swath import Granule, Identity, Plane, Slab, Swath
+from swathio.text import fold, lookup_text, parse_instant
+
+NO_DATA = -9999
+_NAME = re.compile(r"_(\d{3})_(\d{4})_(\d+)(?:\D|$)")
+
+
+def read_granule(
+    survey: Survey, product: str, read_swath: Callable[[Survey, str, int], Swath], resolutions: tuple[str, ...] = RESOLUTIONS
+) -> Granule:
+    """Res0 is essential; each other resolution is there if it can be."""
+    platform = lookup_text(survey.header, "PlatformShortName")
+    if platform and fold(platform) not in ("hy2b", "h2b"):
+        raise GranuleError(survey.path, f"the header names the platform {platform}; only HY-2B is supported")
+    time = _read_time(survey)
+    granule = Granule(survey.path, product, time, {}, survey.header, survey.notes, _identity(survey))
+    for resolution in resolutions:
+        try:
+            granule.swaths[resolution] = read_swath(survey, resolution, len(time))
+        except AbsentError as error:
+            if resolution == "Res0":
+                raise
+            granule.unavailable[resolution] = error.cause
+            survey.note(f"No {resolution}: {error.cause}.")
+    with survey.optional("abnormal flag"):
+        stored = survey.find("Abnormity_Flag")
+        columns = survey.other_size(stored, len(time))
+        slab = survey.slab(stored, len(time), *([columns] if columns > 1 else []))
+        for swath in granule.swaths.values():
+            add_field(swath, "abnormal", plane(slab, Positive(_flag_fills(survey, stored), True)), "?")
+        survey.release(stored)
+        survey.note("The columns of Abnormity_Flag are undocumented; any that is set flags the scan.")
+    return granule
+
+
+def _identity(survey: Survey) -> Identity:
+    header = survey.header
+    named = _NAME.search(lookup_text(header, "LocalGranuleID"))
+    on_disk = _NAME.search(survey.path.name)
+    # The header survives renaming; a later version of the same pass may show in the file's name alone.
+    if on_disk and (not named or on_disk.groups()[:2] == named.groups()[:2]):
+        named = max(filter(None, (named, on_disk)), key=lambda match: int(match[3]))
+    cycle, number = (
+        int(text) if (text := lookup_text(header, key)).isdecimal() else int(named[group]) if named else None
+        for key, group in (("CycleNumber", 1), ("PassNumber", 2))
+    )
+    direction = {"A": "ascending", "D": "descending"}.get(lookup_text(header, "OrbitDirection")[:1].upper(), "")
+    produced = parse_instant(lookup_text(header, "ProductionDateTime"))
+    return Identity(cycle, number, direction, (int(named[3]),) if named else (), str(produced or ""))
+
+
+def _read_time(survey: Survey) -> np.ndarray:
+    counted = spelled = None
+    with survey.optional("Scan_time, so Scan_time_Trans gives the time"):
+        stored = survey.find("Scan_time")
+        raw = survey.slab(stored, survey.count_scans(stored)).read(survey.container)
+        seconds = Scaled(fills=survey.fills(stored, NO_DATA, 0)).exact(raw)
+        counted = after_epoch("2016-01-01", np.where(seconds > 0, seconds * 1000, np.nan))
+        survey.release(stored)
+    with survey.optional("check of the scan times"):
+        stored = survey.find("Scan_time_Trans")
+        scans = survey.count_scans(stored, 6) if counted is None else len(counted)
+        spelled = _from_calendar(survey.slab(stored, scans, 6).read(survey.container))
+        survey.release(stored)
+    if counted is None and spelled is None:
+        raise GranuleError(survey.path, "datasets Scan_time and Scan_time_Trans are both missing")
+    time = spelled if counted is None else counted
+    assert time is not None
+    if counted is not None and spelled is not None:
+        wrong = ~np.isnat(spelled) & ~(np.abs(counted - spelled) <= np.timedelta64(2, "s"))
+        if wrong.any():
+            survey.note(f"Scan_time is missing or wrong in {wrong.sum()} scans; Scan_time_Trans is used there.")
+            time = np.where(wrong, spelled, counted)
+    begins = parse_instant(*(lookup_text(survey.header, f"RangeBeginning{part}") for part in ("Date", "Time")))
+    return settle_time(survey, time, begins)
+
+
+def _from_calendar(table: np.ndarray) -> np.ndarray:
+    """Rows of year, month, day, hour, minute, second."""
+    low, high = np.array([2016, 1, 1, 0, 0, 0]), np.array([2100, 13, 32, 24, 60, 61])
+    valid = ((table >= low) & (table < high)).all(axis=1)
+    year, month, day, hour, minute, second = np.where(valid[:, None], table, low).astype("f8").T
+    months = ((year - 1970) * 12 + month - 1).astype("i8").astype("M8[M]")
+    dates = months.astype("M8[D]") + (day - 1).astype("m8[D]")
+    time = dates + np.round((hour * 3600 + minute * 60 + second) * 1000).astype("m8[ms]")
+    return np.where(valid & (dates.astype("M8[M]") == months), time, NAT)
+
+
+def position_decoder(survey: Survey, lat: Stored, lon: Stored) -> Positions:
+    survey.note("The manual gives positions no fill value; -9999 in both, or off the globe, is taken as missing.")
+    return Positions(_degrees(survey, lat), _degrees(survey, lon), as_stored(NO_DATA, lat.dtype))
+
+
+def _degrees(survey: Survey, stored: Stored) -> Scaled:
+    fills = survey.fills(stored, NO_DATA)
+    scaled = survey.scaling(stored, 1e-6, fills=fills, valid=(-360, 360))
+    # The manual's own "scale 1" means one micro-degree.
+    if scaled.slope == 1 and stored.dtype.kind != "f":
+        scaled = replace(scaled, slope=1e-6)
+    # -9999 micro-degrees alone is a real place, a kilometre from the equator or Greenwich.
+    return replace(scaled, fills=tuple(fill for fill in fills if fill != NO_DATA))
+
+
+def _flag_fills(survey: Survey, stored: Stored) -> tuple[float, ...]:
+    return survey.fills(stored, NO_DATA, *([255] if stored.dtype == "u1" else []))
+
+
+def add_flag(survey: Survey, swath: Swath, name: str, stored: Stored, slabs: Slab | list[Slab]) -> None:
+    """Add a flag, and its fraction too where land or ice is stored as one."""
+
+    def planes(decode: Callable[[np.ndarray], np.ndarray]) -> Plane | list[Plane]:
+        return plane(slabs, decode) if isinstance(slabs, Slab) else [plane(slab, decode) for slab in slabs]
+
+    fills = _flag_fills(survey, stored)
+    add_field(swath, name, planes(Positive(fills)), "?")
+    if name in ("land", "ice"):
+        scaled = survey.scaling(stored, fills=fills, valid=(-1e-6, np.inf))
+        if scaled.slope == 1 and lookup_text(survey.attrs(stored), "units", "unit") in ("%", "percent"):
+            scaled = replace(scaled, slope=0.01)
+        if stored.dtype.kind == "f" or scaled.slope != 1:
+            add_field(swath, f"{name}_fraction", planes(scaled))

@@ -1,0 +1,144 @@
+"""HY-2B SMR L2A brightness temperatures: TC (calibrated, four resolutions) and TB (uncalibrated)."""
+
+import re
+
+from swathio.container.base import Stored
+from swathio.decoders import Scaled
+from swathio.errors import GranuleError
+from swathio.formats import smr
+from swathio.formats.common import add_field, add_positions, plane
+from swathio.products import QUANTITIES, RESOLUTIONS, SMR_CHANNELS, Channel
+from swathio.survey import AbsentError, Survey
+from swathio.swath import Field, Granule, Slab, Swath
+from swathio.text import lookup_text
+
+# H comes first here, though the manual's table of temperatures lists V first.
+_NATIVE_PLANES = ("6H", "6V", "10H", "10V", "18H", "18V", "23V", "37H", "37V")
+_BANDS = ("6", "10", "18", "23", "37")
+_LOWEST_GIGAHERTZ = {"Res0": 0, "Res6": 0, "Res10": 10, "Res18": 18}
+_SURFACE_FLAGS = {"land": "Land_Ocean_Flag", "ice": "Ice_Flag", "rain": "Rain_Flag"}
+
+
+def _names(channel: Channel, resolution: str) -> tuple[str, str]:
+    ending = f"GHz-{channel.label[-1]}_TB_{resolution}"
+    return f"{channel.gigahertz}{ending}", f"{channel.gigahertz:g}{ending}"
+
+
+def _has_temperatures(survey: Survey, resolutions: tuple[str, ...]) -> bool:
+    return any(survey.has(*_names(channel, res)) for res in resolutions for channel in SMR_CHANNELS)
+
+
+def matches(survey: Survey) -> bool:
+    return _has_temperatures(survey, RESOLUTIONS) or survey.has("Lat_of_Observation_Point")
+
+
+def read(survey: Survey) -> Granule:
+    if _is_calibrated(survey):
+        return smr.read_granule(survey, "hy2b-smr-l2a-tc", _read_swath)
+    return smr.read_granule(survey, "hy2b-smr-l2a-tb", _read_swath, ("Res0",))
+
+
+def _is_calibrated(survey: Survey) -> bool:
+    declared, named = (
+        match[1].upper() if (match := re.search(r"L2A_(T[BC])", text, re.IGNORECASE)) else None
+        for text in (lookup_text(survey.header, "LocalGranuleID"), survey.path.name)
+    )
+    if survey.has("Calibration_Coefficient") or _has_temperatures(survey, RESOLUTIONS[1:]):
+        kind, evidence = "TC", "it has calibration coefficients or resampled temperatures"
+    elif declared:
+        kind, evidence = declared, "its header says so"
+    elif survey.has("Land_Ocean_Flag") and survey.find("Land_Ocean_Flag").dtype.kind == "f":
+        kind, evidence = "TB", "its land flag is a fraction"
+    elif named:
+        survey.note(f"Only the file's name says that this is L2A {named}.")
+        return named == "TC"
+    else:
+        raise GranuleError(survey.path, "L2A TB or TC is ambiguous: neither the datasets, header nor name tell")
+    if {declared, named} - {kind, None}:
+        survey.note(f"Read as L2A {kind} despite its name, because {evidence}.")
+    return kind == "TC"
+
+
+def _read_swath(survey: Survey, resolution: str, scans: int) -> Swath:
+    expected = [channel for channel in SMR_CHANNELS if channel.gigahertz > _LOWEST_GIGAHERTZ[resolution]]
+    present = [channel for channel in expected if survey.has(*_names(channel, resolution))]
+    if not present:
+        raise AbsentError(survey.path, f"datasets such as {_names(expected[0], resolution)[0]} are missing")
+    for channel in expected:
+        if channel not in present:
+            survey.note(f"No {channel.label} at {resolution}: dataset {_names(channel, resolution)[0]} is missing.")
+    temperatures = [survey.find(*_names(channel, resolution)) for channel in present]
+    pixels = survey.other_size(temperatures[0], scans)
+    swath = Swath({"scan": scans, "pixel": pixels}, tuple(channel.label for channel in present))
+    add_field(
+        swath,
+        "tb",
+        [
+            plane(
+                survey.slab(stored, scans, pixels),
+                survey.scaling(stored, 0.01, fills=survey.fills(stored, smr.NO_DATA), valid=(1, 400)),
+            )
+            for stored in temperatures
+        ],
+    )
+
+    def find(name: str) -> Stored:
+        names = (name, f"{name}_Res0") if resolution == "Res0" else (f"{name}_{resolution}", name)
+        return survey.find(*names, resolution=resolution)
+
+    def by_channel(stored: Stored) -> list[Slab]:
+        if resolution == "Res0":
+            return _slabs(survey, swath, stored, 9, [_NATIVE_PLANES.index(label) for label in swath.channels])
+        return _slabs(survey, swath, stored, 2, ["HV".index(label[-1]) for label in swath.channels])
+
+    lat, lon = find("Lat_of_Observation_Point"), find("Long_of_Observation_Point")
+    pairs = list(zip(by_channel(lat), by_channel(lon), strict=True))
+    add_positions(swath, pairs, smr.position_decoder(survey, lat, lon))
+    flags = _SURFACE_FLAGS | ({"bad_location": "Location_Flag"} if resolution == "Res0" else {})
+    for name, dataset in flags.items():
+        with survey.optional(f"{name} flag at {resolution}"):
+            stored = find(dataset)
+            smr.add_flag(survey, swath, name, stored, by_channel(stored))
+    if resolution == "Res0":
+        for name, dataset in (("incidence", "Earth_Incidence"), ("azimuth", "Earth_Azimuth")):
+            with survey.optional(f"{name} angle"):
+                stored = find(dataset)
+                # -99.99 degrees is a legal azimuth, so there the fill counts only if the file declares it.
+                fills = survey.fills(stored, *([smr.NO_DATA] if name == "incidence" else []))
+                scaled = survey.scaling(stored, 0.01, fills=fills)
+                add_field(swath, name, [plane(slab, scaled) for slab in by_channel(stored)])
+        _add_calibration(survey, swath)
+        _add_comprehensive_flag(survey, swath)
+    return swath
+
+
+def _slabs(survey: Survey, swath: Swath, stored: Stored, planes: int, picks: list[int]) -> list[Slab]:
+    whole = survey.slab(stored, swath.sizes["scan"], swath.sizes["pixel"], planes)
+    return [whole.pinned(2, pick) for pick in picks]
+
+
+def _add_calibration(survey: Survey, swath: Swath) -> None:
+    with survey.optional("bad_calibration flag"):
+        stored = survey.find("Calibration_Effective_Flag")
+        picks = [_BANDS.index(label[:-1]) for label in swath.channels]
+        smr.add_flag(survey, swath, "bad_calibration", stored, _slabs(survey, swath, stored, 5, picks))
+        survey.note("The manual does not say which Calibration_Effective_Flag is valid; 1 is taken as invalid.")
+    if survey.has("Calibration_Coefficient"):
+        with survey.optional("calibration coefficients by channel"):
+            whole = survey.slab(survey.find("Calibration_Coefficient"), 9, 2)
+            planes = tuple(plane(whole.pinned(0, _NATIVE_PLANES.index(label)), Scaled()) for label in swath.channels)
+            attrs = {"long_name": "Calibration coefficients", "comment": "Already applied to tb."}
+            swath.sizes["coefficient"] = 2
+            swath.fields["calibration_coefficient"] = Field(("channel", "coefficient"), "f4", planes, attrs)
+
+
+def _add_comprehensive_flag(survey: Survey, swath: Swath) -> None:
+    with survey.optional("comprehensive flag"):
+        stored = survey.find("Comprehensive_Flag")
+        width = survey.other_size(stored, swath.sizes["scan"])
+        decode = Scaled(fills=survey.fills(stored, smr.NO_DATA))
+        planes = (plane(survey.slab(stored, swath.sizes["scan"], width), decode),)
+        swath.sizes["common_pixel"] = width
+        attrs = QUANTITIES["comprehensive_flag"]
+        swath.fields["comprehensive_flag"] = Field(("scan", "common_pixel"), "f4", planes, attrs)
+        survey.note("Where Comprehensive_Flag lies within the scan is undocumented; it has its own dimension.")

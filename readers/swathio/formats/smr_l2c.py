@@ -1,0 +1,69 @@
+"""HY-2B SMR L2C geophysical retrievals."""
+
+from swathio.decoders import Equals, Scaled
+from swathio.formats import smr
+from swathio.formats.common import add_field, add_positions, plane
+from swathio.products import QUANTITIES, RESOLUTIONS, RETRIEVALS, classes
+from swathio.survey import AbsentError, Survey, as_stored
+from swathio.swath import Granule, Swath
+
+_FAILED = -8888
+_CODES = dict(zip(RETRIEVALS, ("SST", "SSW", "WV", "CL", "IC", "AP"), strict=True))
+# The differences from NCEP that bound grades 0 and 1.
+_GRADE_LIMITS = {
+    "sst": (1, 3),
+    "wind_speed": (2, 3),
+    "water_vapor": (3.5, 10),
+    "cloud_liquid_water": (0.05, 0.2),
+    "sea_ice_concentration": (20, 40),
+}
+
+
+def matches(survey: Survey) -> bool:
+    return survey.has("Lat_of_Product", *(f"{res}_{code}" for res in RESOLUTIONS for code in _CODES.values()))
+
+
+def read(survey: Survey) -> Granule:
+    return smr.read_granule(survey, "hy2b-smr-l2c", _read_swath)
+
+
+def _read_swath(survey: Survey, resolution: str, scans: int) -> Swath:
+    lat, lon = survey.find("Lat_of_Product"), survey.find("Long_of_Product")
+    shape = (scans, survey.other_size(lat, scans))
+    swath = Swath({"scan": scans, "pixel": shape[1]})
+    add_positions(swath, (survey.slab(lat, *shape), survey.slab(lon, *shape)), smr.position_decoder(survey, lat, lon))
+    codes = {name: code for name, code in _CODES.items() if (name, resolution) != ("sst", "Res18")}
+    if not survey.has(*(f"{resolution}_{code}" for code in codes.values())):
+        raise AbsentError(survey.path, f"datasets such as {resolution}_SSW are missing")
+    for name, code in codes.items():
+        with survey.optional(f"{name} at {resolution}"):
+            _add_retrieval(survey, swath, name, f"{resolution}_{code}")
+    for name, dataset in (("land", "Land_Ocean_Flag"), ("ice", "Ice_Flag"), ("rain", "Rain_Flag")):
+        with survey.optional(f"{name} flag"):
+            stored = survey.find(dataset)
+            smr.add_flag(survey, swath, name, stored, survey.slab(stored, *shape))
+    return swath
+
+
+def _add_retrieval(survey: Survey, swath: Swath, name: str, dataset: str) -> None:
+    shape = (swath.sizes["scan"], swath.sizes["pixel"])
+    quantity = QUANTITIES[name]
+    stored = survey.find(dataset)
+    slab = survey.slab(stored, *shape)
+    fills = survey.fills(stored, smr.NO_DATA, _FAILED)
+    add_field(swath, name, plane(slab, survey.scaling(stored, quantity["storage_step"], fills=fills)))
+    failed = Equals((as_stored(_FAILED, stored.dtype) or _FAILED,))
+    add_field(swath, f"{name}_failed", plane(slab, failed), "?", {"long_name": f"{quantity['long_name']}: failed"})
+    if name == "cloud_liquid_water":
+        survey.note('The manual\'s unit for cloud liquid water, "Ckg/m²", is taken as kg/m².')
+    with survey.optional(f"{name}_quality"):
+        stored = survey.find(f"{dataset}_Retrieve_Quality")
+        title = f"{quantity['long_name']}: quality"
+        if name in _GRADE_LIMITS:
+            attrs = classes(title, {0: "best", 1: "fair", 2: "poor"})
+            best, fair = _GRADE_LIMITS[name]
+            attrs["comment"] = f"Difference from NCEP: up to {best}, up to {fair}, or more ({quantity['units']})."
+        else:
+            attrs = classes(title, {1: "valid"})
+        grades = Scaled(fills=survey.fills(stored), valid=(-0.5, 2.5))
+        add_field(swath, f"{name}_quality", plane(survey.slab(stored, *shape), grades), attrs=attrs)

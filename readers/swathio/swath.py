@@ -1,0 +1,121 @@
+"""What a reader returns: where each variable lies in the file and how to decode it, with no values."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from swathio.container.base import Container
+from swathio.errors import GranuleError
+
+ALL = slice(None)
+
+
+@dataclass(frozen=True, slots=True)
+class Slab:
+    """Part of a stored dataset: `fixed` pins some axes, and `order` arranges the rest."""
+
+    path: str
+    fixed: tuple[int | None, ...]
+    order: tuple[int, ...]
+
+    def pinned(self, position: int, index: int) -> "Slab":
+        """The slice at `index` of the axis that comes `position`th in `order`."""
+        axis = self.order[position]
+        fixed = (*self.fixed[:axis], index, *self.fixed[axis + 1 :])
+        return Slab(self.path, fixed, self.order[:position] + self.order[position + 1 :])
+
+    def read(self, container: Container, rows: slice = ALL) -> np.ndarray:
+        key: list[slice | int] = [ALL if index is None else index for index in self.fixed]
+        if self.order:
+            key[self.order[0]] = rows
+        raw = container.read(self.path, tuple(key))
+        kept = sorted(self.order)
+        raw = raw.transpose([kept.index(axis) for axis in self.order])
+        return np.asarray(raw, raw.dtype.newbyteorder("="), order="C")
+
+
+@dataclass(frozen=True, slots=True)
+class Plane:
+    """One channel of a variable. Equal planes of one file hold equal values."""
+
+    slabs: tuple[Slab, ...]
+    decode: Callable[..., Any]
+    part: int | None = None  # which of the decoder's outputs, if it has several
+
+
+@dataclass(frozen=True, slots=True)
+class Field:
+    """A variable: one plane per channel if its first dimension is `channel`, else one in all."""
+
+    dims: tuple[str, ...]
+    dtype: str
+    planes: tuple[Plane, ...]
+    attrs: dict[str, Any]
+
+    @property
+    def per_channel(self) -> bool:
+        return self.dims[:1] == ("channel",)
+
+
+@dataclass
+class Swath:
+    """One resolution of a granule."""
+
+    sizes: dict[str, int]
+    channels: tuple[str, ...] = ()
+    fields: dict[str, Field] = field(default_factory=dict)
+
+    def plane(self, name: str, channel: str | None) -> Plane:
+        found = self.fields[name]
+        return found.planes[self.channels.index(str(channel)) if found.per_channel else 0]
+
+
+@dataclass(frozen=True)
+class Identity:
+    """Which pass a file holds, and which edition of it."""
+
+    cycle: int | None = None
+    number: int | None = None
+    direction: str = ""
+    version: tuple[int, ...] = ()
+    produced: str = ""
+
+
+@dataclass
+class Granule:
+    path: Path
+    product: str
+    time: np.ndarray
+    swaths: dict[str, Swath]
+    header: dict[str, Any]
+    notes: list[str]
+    identity: Identity
+    unavailable: dict[str, str] = field(default_factory=dict)  # resolution -> why
+
+    def swath(self, resolution: str) -> Swath:
+        if resolution not in self.swaths:
+            why = f" ({self.unavailable[resolution]})" if resolution in self.unavailable else ""
+            raise GranuleError(self.path, f"no resolution {resolution!r}{why}; it has {', '.join(self.swaths)}")
+        return self.swaths[resolution]
+
+
+class Reading:
+    """Decodes planes from an open file, reading a slab that several of them share only once."""
+
+    def __init__(self, container: Container, rows: slice = ALL) -> None:
+        self._container = container
+        self._rows = rows
+        self._raw: dict[Slab, np.ndarray] = {}
+        self._decoded: dict[Any, Any] = {}
+
+    def __call__(self, plane: Plane) -> np.ndarray:
+        key = (plane.slabs, plane.decode)
+        if key not in self._decoded:
+            for slab in plane.slabs:
+                if slab not in self._raw:
+                    self._raw[slab] = slab.read(self._container, self._rows)
+            self._decoded[key] = plane.decode(*(self._raw[slab] for slab in plane.slabs))
+        return self._decoded[key] if plane.part is None else self._decoded[key][plane.part]
