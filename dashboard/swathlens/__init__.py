@@ -1,0 +1,25 @@
+"""SwathLens: query, draw, export and validate passive-microwave swaths."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from swathlens.api import Archive
+    from swathlens.engine.query import Query
+    from swathlens.errors import SwathLensError
+    from swathlens.views.explorer import Explorer
+
+__all__ = ["Archive", "Explorer", "Query", "SwathLensError"]
+
+# Imported at first use, so that the command line starts at once and scripts do not load Panel.
+_HOMES = {"Archive": "api", "Explorer": "views.explorer", "Query": "engine.query", "SwathLensError": "errors"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'swathlens' has no attribute {name!r}")
+    return getattr(import_module(f"swathlens.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,3 @@
+from swathlens.cli import main
+
+main()

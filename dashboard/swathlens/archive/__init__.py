@@ -1,0 +1,1 @@
+"""Finding granules, remembering what they hold, and caching their columns."""

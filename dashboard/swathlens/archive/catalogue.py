@@ -1,0 +1,166 @@
+"""The granules under some paths, kept up to date."""
+
+import logging
+import os
+import threading
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import NamedTuple
+
+import xarray as xr
+
+from swathio.dataset import describe
+from swathio.errors import GranuleError, UnreachableFileError
+from swathio.products import PRODUCTS, RESOLUTIONS
+from swathlens.archive.duplicates import newest_editions
+from swathlens.archive.finder import Stamp, absolute_root, find_files
+from swathlens.archive.index import Index, Verdict, shared_layouts
+from swathlens.archive.record import Layout, Record, record_of_dataset, record_of_file
+from swathlens.errors import InputError
+from swathlens.folders import cache_folder
+from swathlens.progress import Monitor
+
+Source = str | os.PathLike[str] | xr.Dataset
+
+log = logging.getLogger(__name__)
+
+
+class Skipped(NamedTuple):
+    path: str
+    cause: str
+
+
+@dataclass(frozen=True)
+class Holding:
+    """One product's granules, in order of time, and what they offer between them."""
+
+    records: tuple[Record, ...]
+    layouts: dict[str, Layout]
+    start: int
+    end: int
+
+
+@dataclass(frozen=True)
+class Contents:
+    """The archive at one moment. Replaced whole, so that a reader needs no lock."""
+
+    holdings: dict[str, Holding] = field(default_factory=dict)
+    refused: tuple[Skipped, ...] = ()
+    notices: tuple[str, ...] = ()
+    revision: int = 0
+
+    @property
+    def records(self) -> list[Record]:
+        return [record for holding in self.holdings.values() for record in holding.records]
+
+
+class Catalogue:
+    def __init__(self, sources: Sequence[Source]) -> None:
+        if not sources:
+            raise InputError("name at least one folder, file or pattern")
+        self.roots = [absolute_root(source) for source in sources if not isinstance(source, xr.Dataset)]
+        datasets = [source for source in sources if isinstance(source, xr.Dataset)]
+        self._in_memory = [record_of_dataset(dataset, position) for position, dataset in enumerate(datasets)]
+        self._index = Index(cache_folder())
+        self._verdicts: dict[str, tuple[Stamp, Verdict]] = {}
+        self._unreachable: dict[str, str] = {}
+        self._failures: dict[str, tuple[Stamp, str]] = {}
+        self._lock = threading.Lock()
+        self._next_look = 0.0
+        self.contents = Contents()
+        self.scanning: tuple[int, int] | None = None  # (done, total) while new files are being read
+
+    @property
+    def skipped(self) -> list[Skipped]:
+        """Files that were refused, and those whose values later proved unreadable."""
+        causes = {path: cause for path, (_, cause) in self._failures.copy().items()}
+        return [Skipped(*item) for item in sorted((causes | dict(self.contents.refused)).items())]
+
+    def note_failure(self, path: str, cause: str) -> None:
+        if path not in self._failures and path in self._verdicts:
+            log.warning("Skipped %s: %s", path, cause)
+            self._failures[path] = (self._verdicts[path][0], cause)
+
+    def refresh_if_due(self) -> None:
+        """Look again, unless that is under way or was done a moment ago."""
+        if time.monotonic() >= self._next_look and not self._lock.locked():
+            self.refresh()
+
+    def refresh(self, monitor: Monitor | None = None) -> None:
+        with self._lock:
+            began = time.monotonic()
+            files, unreachable = find_files(self.roots)
+            listing_took = time.monotonic() - began
+            verdicts = {path: known for path, known in self._verdicts.items() if files.get(path) == known[0]}
+            unknown = {path: stamp for path, stamp in files.items() if path not in verdicts}
+            if unknown:
+                verdicts |= {path: (files[path], found) for path, found in self._index.recall(unknown).items()}
+                unread = {path: stamp for path, stamp in unknown.items() if path not in verdicts}
+                verdicts |= self._read(unread, unreachable, monitor or Monitor())
+            if verdicts != self._verdicts or unreachable != self._unreachable or not self.contents.revision:
+                self._verdicts, self._unreachable = verdicts, unreachable
+                self._publish()
+            self._failures = {path: kept for path, kept in self._failures.copy().items() if files.get(path) == kept[0]}
+            # A slow disk is listed less often.
+            self._next_look = time.monotonic() + max(2.0, 20 * listing_took)
+
+    def _read(
+        self, files: dict[str, Stamp], unreachable: dict[str, str], monitor: Monitor
+    ) -> dict[str, tuple[Stamp, Verdict]]:
+        verdicts: dict[str, tuple[Stamp, Verdict]] = {}
+        unsaved: dict[str, tuple[Stamp, Verdict]] = {}
+        try:
+            for done, (path, stamp) in enumerate(sorted(files.items()), 1):
+                try:
+                    record = record_of_file(describe(path), stamp)
+                    unsaved[path] = (stamp, replace(record, layouts=shared_layouts(record.layouts)))
+                except UnreachableFileError as error:
+                    unreachable[path] = error.cause
+                except GranuleError as error:
+                    unsaved[path] = (stamp, error.cause)
+                except Exception as error:  # one odd file must not hide the others
+                    log.exception("A reader failed on %s", path)
+                    unsaved[path] = (stamp, f"the reader failed on it: {error!r}")
+                self.scanning = (done, len(files))
+                monitor.progress(done, len(files))
+                if len(unsaved) >= 100 or done == len(files):  # an interrupted scan resumes from here
+                    self._index.remember(unsaved)
+                    verdicts |= unsaved
+                    unsaved = {}
+        finally:
+            self.scanning = None
+        return verdicts
+
+    def _publish(self) -> None:
+        verdicts = {path: verdict for path, (_, verdict) in self._verdicts.items()}
+        records = [verdict for verdict in verdicts.values() if isinstance(verdict, Record)] + self._in_memory
+        holdings, notices = {}, []
+        for product in PRODUCTS.values():
+            kept, duplicates = newest_editions(record for record in records if record.product == product.id)
+            notices += duplicates
+            order = [channel.label for channel in product.channels]
+            layouts = {
+                resolution: Layout.union(found, order)
+                for resolution in RESOLUTIONS
+                if (found := [record.layouts[resolution] for record in kept if resolution in record.layouts])
+            }
+            if layouts:
+                start, end = min(record.start for record in kept), max(record.end for record in kept)
+                holdings[product.id] = Holding(tuple(kept), layouts, start, end)
+        causes = {path: verdict for path, verdict in verdicts.items() if isinstance(verdict, str)}
+        refused = tuple(Skipped(*item) for item in sorted((causes | self._unreachable).items()))
+        for skipped in set(refused) - set(self.contents.refused):
+            log.info("Skipped %s: %s", *skipped)
+        self.contents = Contents(holdings, refused, tuple(notices), self.contents.revision + 1)
+        log.info("%d granules, %d files skipped", len(self.contents.records), len(refused))
+
+    def holds(self, path: Path) -> bool:
+        """Whether a file at this path would be, or would lie beside, the archive's data."""
+        target = path.resolve()
+        if any(Path(root).is_dir() and target.is_relative_to(Path(root).resolve()) for root in self.roots):
+            return True
+        return str(target) in self._verdicts or (
+            target.exists() and any(target == Path(file).resolve() for file in self._verdicts)
+        )

@@ -1,0 +1,120 @@
+"""Remember what each file holds between runs. Only a cache: losing it costs time, never data."""
+
+import json
+import logging
+import os
+import sqlite3
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager, suppress
+from dataclasses import astuple
+from functools import lru_cache
+from pathlib import Path
+
+from swathio.swath import Identity
+from swathlens.archive.finder import Stamp
+from swathlens.archive.record import Layout, Quantity, Record
+
+# Raise this when a reader or a record changes. Each version has its own file, so releases can share a cache.
+VERSION = 1
+
+Verdict = Record | str  # a granule, or why the file is not one
+
+log = logging.getLogger(__name__)
+
+
+class Index:
+    def __init__(self, folder: Path) -> None:
+        self.path = folder / f"index-v{VERSION}.sqlite"
+
+    @contextmanager
+    def _transaction(self) -> Iterator[sqlite3.Connection]:
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        with closing(sqlite3.connect(self.path, timeout=20)) as connection, connection:
+            connection.execute("CREATE TABLE IF NOT EXISTS files (path BLOB PRIMARY KEY, entry TEXT, crc INTEGER)")
+            connection.execute("CREATE TABLE IF NOT EXISTS layouts (crc INTEGER PRIMARY KEY, entry TEXT)")
+            yield connection
+
+    def _recover(self, error: Exception) -> None:
+        busy = getattr(error, "sqlite_errorname", "") in ("SQLITE_BUSY", "SQLITE_LOCKED")
+        log.warning("The index %s is not usable (%s); files are read afresh.", self.path, error)
+        if not busy:
+            with suppress(OSError):
+                self.path.unlink()
+
+    def recall(self, files: Mapping[str, Stamp]) -> dict[str, Verdict]:
+        """The verdicts on those of the files that have not changed."""
+        verdicts: dict[str, Verdict] = {}
+        try:
+            with self._transaction() as connection:
+                layouts = {
+                    crc: _decode_layouts(text)
+                    for crc, text in connection.execute("SELECT crc, entry FROM layouts")
+                    if crc == _checksum(text)
+                }
+                for path, stamp in files.items():
+                    row = connection.execute("SELECT entry, crc FROM files WHERE path = ?", [os.fsencode(path)])
+                    text, crc = row.fetchone() or ("", None)
+                    if crc == _checksum(text) and (verdict := _decode(path, stamp, text, layouts)):
+                        verdicts[path] = verdict
+        except (sqlite3.Error, OSError) as error:
+            self._recover(error)
+        return verdicts
+
+    def remember(self, verdicts: Mapping[str, tuple[Stamp, Verdict]]) -> None:
+        try:
+            with self._transaction() as connection:
+                for path, (stamp, verdict) in verdicts.items():
+                    entry: list[object] = [stamp, verdict]
+                    if isinstance(verdict, Record):
+                        layouts = _encode_layouts(verdict.layouts)
+                        connection.execute("REPLACE INTO layouts VALUES (?, ?)", [_checksum(layouts), layouts])
+                        entry = [
+                            stamp, verdict.product, verdict.start, verdict.end, verdict.shape,
+                            astuple(verdict.identity), verdict.simulated, verdict.notes, _checksum(layouts),
+                        ]  # fmt: skip
+                    text = json.dumps(entry)
+                    connection.execute("REPLACE INTO files VALUES (?, ?, ?)", [os.fsencode(path), text, _checksum(text)])
+        except (sqlite3.Error, OSError) as error:
+            self._recover(error)
+
+
+def _checksum(text: object) -> int:
+    """SQLite notices a damaged structure, but not damaged text within it."""
+    return zlib.crc32(str(text).encode())
+
+
+def _decode(path: str, stamp: Stamp, text: str, layouts: dict[int, dict[str, Layout]]) -> Verdict | None:
+    stored_stamp, *entry = json.loads(text)
+    if tuple(stored_stamp) != stamp:
+        return None
+    if len(entry) == 1:
+        return str(entry[0])
+    product, start, end, shape, (cycle, number, direction, version, produced), simulated, notes, crc = entry
+    if crc not in layouts:
+        return None
+    identity = Identity(cycle, number, direction, tuple(version), produced)
+    return Record(path, stamp, product, start, end, tuple(shape), identity, simulated, tuple(notes), layouts[crc])
+
+
+def shared_layouts(layouts: dict[str, Layout]) -> dict[str, Layout]:
+    """The one object that stands for all layouts equal to these."""
+    return _decode_layouts(_encode_layouts(layouts))
+
+
+def _encode_layouts(layouts: dict[str, Layout]) -> str:
+    return json.dumps(layouts, default=vars)
+
+
+@lru_cache(maxsize=256)
+def _decode_layouts(text: str) -> dict[str, Layout]:
+    return {
+        resolution: Layout(
+            tuple(layout["channels"]),
+            {
+                name: Quantity(**fields | {"classes": tuple(map(tuple, fields["classes"]))})
+                for name, fields in layout["quantities"].items()
+            },
+        )
+        for resolution, layout in json.loads(text).items()
+    }

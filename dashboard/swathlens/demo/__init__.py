@@ -1,0 +1,91 @@
+"""The simulator behind `swathlens demo` and the benchmarks. Everything it writes is marked as simulated."""
+
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from swathlens.demo import orbit
+from swathlens.demo.world import World
+from swathlens.demo.writers import MwriPass, SmrPass, file_name
+from swathlens.engine.runner import CORES
+from swathlens.progress import Monitor
+
+VERSION = 1  # raise this when the files would differ
+PRODUCTS = ("tc", "tb", "l2c", "mwri")
+BUOYS = "simulated-buoys.csv"
+_TB_PASSES = 4
+
+
+def simulate(
+    folder: Path, days: float = 1, products: tuple[str, ...] = PRODUCTS, only: tuple[str, ...] = (), monitor: Monitor | None = None
+) -> None:
+    """Fill `folder`/granules with passes, and write buoys beside it. Files that are there already stay.
+
+    `only` keeps L2A files to these channels at Res0.
+    """
+    granules = folder / "granules"
+    granules.mkdir(parents=True, exist_ok=True)
+    missing = []
+    for product in products:
+        passes = (orbit.MWRI if product == "mwri" else orbit.SMR).passes_in(days)
+        numbers = range(min(passes, _TB_PASSES) if product == "tb" else passes)
+        missing += [(product, number) for number in numbers if not (granules / file_name(product, number)).exists()]
+    if not missing and (folder / BUOYS).exists():
+        return
+    world = World()
+
+    def write(job: tuple[str, int]) -> None:
+        product, number = job
+        writer: Callable[[Path], None]
+        if product == "mwri":
+            writer = MwriPass(world, number).write
+        elif product == "l2c":
+            writer = SmrPass(world, number).write_l2c
+        else:
+            writer = partial(SmrPass(world, number).write_l2a, product=product, only=only)
+        with _whole_or_absent(granules / file_name(product, number)) as path:
+            writer(path)
+
+    pool = ThreadPoolExecutor(CORES)
+    try:
+        for done, _ in enumerate(pool.map(write, missing), 1):
+            (monitor or Monitor()).progress(done, len(missing))
+    finally:
+        pool.shutdown(cancel_futures=True)
+    with _whole_or_absent(folder / BUOYS) as path:
+        buoys(world, 400, 24 * days).to_csv(path, index=False)
+
+
+@contextmanager
+def _whole_or_absent(path: Path) -> Iterator[Path]:
+    hidden = path.with_name(f".{os.getpid()}-{path.name}")
+    try:
+        yield hidden
+        hidden.replace(path)
+    finally:
+        hidden.unlink(missing_ok=True)
+
+
+def buoys(world: World, stations: int, hours: float) -> pd.DataFrame:
+    """Hourly reports from the open ocean: the simulation's truth, with a little noise."""
+    random = np.random.default_rng(7)
+    lon, lat = random.uniform(-180, 180, 3 * stations), np.degrees(np.arcsin(random.uniform(-0.82, 0.88, 3 * stations)))
+    afloat = np.flatnonzero(world.land_fraction(lon, lat, 120) == 0)[:stations]
+    station, hour = (grid.ravel() for grid in np.meshgrid(afloat, np.arange(int(hours) + 1), indexing="ij"))
+    scene = world.scene(lon[station], lat[station], hour * 3600.0)
+    return pd.DataFrame(
+        {
+            "station": [f"simulated-{number:04}" for number in station],
+            "time": np.datetime_as_string(orbit.EPOCH + hour.astype("m8[h]"), "s", "UTC"),
+            "latitude": lat[station].round(3),
+            "longitude": lon[station].round(3),
+            "sst": (scene.sst + random.normal(0, 0.1, len(hour))).round(2),
+            "wind_speed": np.abs(scene.wind_speed + random.normal(0, 0.3, len(hour))).round(2),
+        }
+    )

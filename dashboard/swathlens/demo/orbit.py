@@ -1,0 +1,75 @@
+"""Where a conical scanner on a circular, sun-synchronous orbit looks."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from swathlens.engine.projection import EARTH_RADIUS_KM
+
+EPOCH = np.datetime64("2020-10-01T00:00:00", "ms")  # the simulation counts seconds from here
+DAY = 86_400.0
+SOLAR_DECLINATION = -3.3  # degrees, at the epoch
+
+
+class Looks(NamedTuple):
+    lon: np.ndarray
+    lat: np.ndarray
+    azimuth: np.ndarray  # of the look direction, clockwise from north
+
+
+@dataclass(frozen=True)
+class Scanner:
+    altitude_km: float
+    inclination: float
+    period: float  # seconds
+    node_hour: float  # local time of the ascending node
+    off_nadir: float
+    swath_km: float
+    scan_seconds: float
+    pixels: int
+
+    @property
+    def incidence(self) -> float:
+        ratio = 1 + self.altitude_km / EARTH_RADIUS_KM
+        return float(np.degrees(np.arcsin(ratio * np.sin(np.radians(self.off_nadir)))))
+
+    def passes_in(self, days: float) -> int:
+        return max(round(days * DAY / (self.period / 2)), 1)
+
+    def scan_times(self, number: int) -> np.ndarray:
+        """Pass 0 ascends from the orbit's southernmost point, pass 1 descends, and so on."""
+        first, last = (np.ceil(n * self.period / 2 / self.scan_seconds) for n in (number, number + 1))
+        return np.arange(first, last) * self.scan_seconds
+
+    def looks(self, seconds: np.ndarray, pixel_shift: float = 0.0) -> Looks:
+        """`pixel_shift` turns the beam along the scan, as a feed horn off the axis does."""
+        phase = 2 * np.pi * seconds / self.period - np.pi / 2
+        tilt = np.radians(self.inclination)
+        up = np.stack([np.cos(phase), np.sin(phase) * np.cos(tilt), np.sin(phase) * np.sin(tilt)])
+        ahead = np.stack([-np.sin(phase), np.cos(phase) * np.cos(tilt), np.cos(phase) * np.sin(tilt)])
+        left = np.array([0, -np.sin(tilt), np.cos(tilt)])[:, None, None]
+        arc = np.radians(self.incidence - self.off_nadir)
+        half_scan = np.arcsin(np.sin(self.swath_km / 2 / EARTH_RADIUS_KM) / np.sin(arc))
+        turn = half_scan * (2 * (np.arange(self.pixels) + pixel_shift) / (self.pixels - 1) - 1)
+        outward = ahead[..., None] * np.cos(turn) + left * np.sin(turn)
+        x, y, z = up[..., None] * np.cos(arc) + outward * np.sin(arc)
+        dx, dy, dz = outward * np.cos(arc) - up[..., None] * np.sin(arc)
+        # The orbit keeps its angle to the sun, so the Earth turns under it once in a solar day.
+        node = 15 * self.node_hour - 360 * seconds / DAY
+        lon = (np.degrees(np.arctan2(y, x)) + node[:, None] + 180) % 360 - 180
+        return Looks(lon, np.degrees(np.arcsin(z)), np.degrees(np.arctan2(x * dy - y * dx, dz)))
+
+
+SMR = Scanner(970.732, 99.34015, 104.456 * 60, 18.0, 44.0, 1600, 3.78, 150)
+MWRI = Scanner(836.0, 98.75, 101.5 * 60, 22.25, 45.0, 1400, 1.8, 254)
+
+
+def sun_angles(lon: np.ndarray, lat: np.ndarray, seconds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Zenith and azimuth in degrees."""
+    hour_angle = np.radians(lon + (360 * seconds / DAY % 360 - 180), dtype="f4")
+    phi, delta = np.radians(lat, dtype="f4"), np.float32(np.radians(SOLAR_DECLINATION))
+    height = np.sin(phi) * np.sin(delta) + np.cos(phi) * np.cos(delta) * np.cos(hour_angle)
+    north = np.cos(phi) * np.sin(delta) - np.sin(phi) * np.cos(delta) * np.cos(hour_angle)
+    azimuth = np.arctan2(-np.cos(delta) * np.sin(hour_angle), north)
+    return np.degrees(np.arccos(np.clip(height, -1, 1))), np.degrees(azimuth)

@@ -1,0 +1,1 @@
+"""Query to result, with no Panel and no Bokeh."""

@@ -1,0 +1,49 @@
+"""A table of the granules that a query draws on, and one granule as its instrument saw it."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from swathlens.archive.cache import ColumnCache
+from swathlens.archive.record import Record
+from swathlens.archive.source import open_source
+from swathlens.engine.columns import FLAG_BITS
+from swathlens.engine.core import Engine
+from swathlens.engine.selection import Plan, Selection
+from swathlens.progress import Monitor
+
+COLUMNS = ("name", "start", "end", "cycle", "pass", "direction", "missing", "flagged", "selected", "notes")
+
+
+def _shares(selection: Selection, record: Record, cache: ColumnCache) -> tuple[str, tuple[float, float, int]]:
+    marked = selection.apply(record, cache)
+    valid = ~np.isnan(marked.columns.values.samples)
+    count = np.count_nonzero(valid)
+    flagged = np.count_nonzero(valid & (marked.columns.flags & sum(FLAG_BITS.values()) != 0))
+    return record.key, (1 - count / valid.size, flagged / count if count else np.nan, len(marked.indices()))
+
+
+def granule_table(engine: Engine, plan: Plan, monitor: Monitor) -> pd.DataFrame:
+    """The plan must read flags. A file that fails has NaN shares."""
+    shares = dict(engine.stream(plan, partial(_shares, plan.selection), monitor, [], plan.records))
+    rows = [
+        (
+            record.name, np.datetime64(record.start, "ns"), np.datetime64(record.end, "ns"),
+            record.identity.cycle, record.identity.number, record.identity.direction,
+            *shares.get(record.key, (np.nan, np.nan, 0)), record.notes,
+        )
+        for record in plan.records
+    ]  # fmt: skip
+    return pd.DataFrame(rows, columns=COLUMNS).astype({"cycle": "Int64", "pass": "Int64"})
+
+
+def granule_view(engine: Engine, plan: Plan, record: Record) -> tuple[dict[str, Any], np.ndarray]:
+    """The header, and the selected values by scan and pixel."""
+    marked = plan.selection.apply(record, engine.cache)
+    values, indices = marked.columns.values.samples, marked.indices()
+    picture = np.full(values.shape, np.nan, "f4")
+    picture.ravel()[indices] = values.ravel()[indices]
+    with open_source(record, plan.query.resolution, engine.cache) as source:
+        return source.header, picture

@@ -1,0 +1,119 @@
+"""The selected samples in latitude-longitude cells."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import Self
+
+import numpy as np
+import xarray as xr
+
+from swathio.products import QUANTITIES
+from swathlens.archive.cache import ColumnCache
+from swathlens.archive.record import Record
+from swathlens.engine.binning import mean_and_std
+from swathlens.engine.columns import NO_TIME
+from swathlens.engine.core import Engine
+from swathlens.engine.jit import kernel
+from swathlens.engine.projection import Extent
+from swathlens.engine.query import finite_numbers
+from swathlens.engine.runner import Partial
+from swathlens.engine.samples import provenance
+from swathlens.engine.selection import Plan, Selection
+from swathlens.errors import InputError
+from swathlens.progress import Monitor
+
+MAX_CELLS = 26_000_000  # the globe at 0.05 degrees
+
+
+@dataclass(frozen=True)
+class Cells:
+    """A window on the global grid whose rows count from the north pole and columns from 180 W."""
+
+    degrees: float
+    rows: range
+    columns: range
+
+    @classmethod
+    def covering(cls, box: Extent, degrees: float) -> "Cells":
+        (degrees,) = finite_numbers("the grid's cell size", [degrees], 1, "a number of degrees")
+        if not 1e-4 <= degrees <= 180 or abs(180 / degrees - round(180 / degrees)) > 1e-6:
+            raise InputError(f"a cell size of {degrees:g} degrees does not divide 180; try 0.25, 0.5 or 1")
+
+        def span(low: float, high: float) -> range:
+            first = math.floor(low / degrees + 1e-9)
+            return range(first, max(math.ceil(high / degrees - 1e-9), first + 1))
+
+        west, south, east, north = box
+        rows, columns = span(min(90 - north, 180 - degrees), 90 - south), span(west + 180, east + 180)
+        cells = cls(degrees, rows, columns[: round(360 / degrees)])
+        if len(cells.rows) * len(cells.columns) > MAX_CELLS:
+            raise InputError(f"the grid would exceed {MAX_CELLS:,} cells; use larger cells or a smaller box")
+        return cells
+
+    @property
+    def lat(self) -> np.ndarray:
+        return 90 - (np.array(self.rows) + 0.5) * self.degrees
+
+    @property
+    def lon(self) -> np.ndarray:
+        return (np.array(self.columns) + 0.5) * self.degrees - 180
+
+
+class GridSums(Partial):
+    """Count, sum and sum of squares in each cell; if `timed`, also the count and sum of known times, in seconds."""
+
+    def __init__(self, selection: Selection, cells: Cells, timed: bool = False) -> None:
+        self.selection, self.cells = selection, cells
+        self.sums = np.zeros((len(cells.rows), len(cells.columns), 5 if timed else 3))
+
+    def add(self, record: Record, cache: ColumnCache) -> None:
+        marked = self.selection.apply(record, cache)
+        track, cells = marked.columns.track, self.cells
+        _add(
+            track.places.x.ravel(), track.places.y.ravel(), marked.columns.values.samples.ravel(), track.time,
+            marked.indices(), cells.degrees, cells.rows.start, cells.columns.start, self.sums,
+        )  # fmt: skip
+
+    def merge(self, other: Self) -> None:
+        self.sums += other.sums
+
+
+@kernel
+def _add(
+    lon: np.ndarray, lat: np.ndarray, values: np.ndarray, time: np.ndarray, indices: np.ndarray,
+    degrees: float, first_row: int, first_column: int, sums: np.ndarray,
+) -> None:  # fmt: skip
+    rows, columns, layers = sums.shape
+    round_the_globe = round(360 / degrees)
+    pixels = len(values) // len(time)
+    for index in indices:
+        row = math.floor((90.0 - lat[index]) / degrees) - first_row
+        column = (math.floor((lon[index] + 180.0) / degrees) - first_column) % round_the_globe
+        # A sample on the box's very edge belongs to the cell inside it.
+        if column >= columns:
+            column = columns - 1 if 2 * column < columns + round_the_globe + 1 else 0
+        cell = sums[min(max(row, 0), rows - 1), column]
+        value = np.float64(values[index])
+        cell[0] += 1
+        cell[1] += value
+        cell[2] += value * value
+        if layers > 3 and time[index // pixels] != NO_TIME:
+            cell[3] += 1
+            cell[4] += time[index // pixels] / 1e9
+
+
+def grid(engine: Engine, plan: Plan, degrees: float, monitor: Monitor) -> xr.Dataset:
+    cells = Cells.covering(plan.selection.box, degrees)
+    done, skipped = engine.fold(plan, partial(GridSums, plan.selection, cells), monitor)
+    count, total, squares = np.moveaxis(done.sums[::-1], 2, 0)
+    mean, std = mean_and_std(count, total, squares)
+    attrs, dims = plan.selection.variable.attrs, ("lat", "lon")
+    spread = {"long_name": f"Standard deviation of {attrs['long_name']}", "units": attrs.get("units", "1")}
+    variables = {
+        "mean": (dims, mean.astype("f4"), attrs | {"cell_methods": "area: mean"}),
+        "count": (dims, count.astype("i4"), {"long_name": "Samples in the cell", "units": "1"}),
+        "std": (dims, std.astype("f4"), spread | {"cell_methods": "area: standard_deviation"}),
+    }
+    coords = {"lat": ("lat", cells.lat[::-1], QUANTITIES["lat"]), "lon": ("lon", cells.lon, QUANTITIES["lon"])}
+    return xr.Dataset(variables, coords, {**provenance(plan, skipped), "cell_degrees": cells.degrees})

@@ -1,0 +1,145 @@
+"""Draw the selected samples of one granule after another on a map."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from swathlens.archive.cache import ColumnCache
+from swathlens.engine import coverage, footprints, region
+from swathlens.engine.columns import Columns, Places, places_on
+from swathlens.engine.jit import kernel
+from swathlens.engine.marking import count_marked
+from swathlens.engine.projection import PROJECTIONS, Extent, Projection
+from swathlens.engine.query import finite_numbers, require_choice
+from swathlens.engine.raster import AGGREGATES, Raster
+from swathlens.errors import InputError
+
+MAX_SIDE = 8_192
+_BATCH = 32_768  # points; small enough to stay in the processor's cache on their way to Datashader
+
+
+def check_size(width: int, height: int) -> None:
+    for name, size in (("width", width), ("height", height)):
+        if not isinstance(size, int | np.integer) or not 1 <= size <= MAX_SIDE:
+            raise InputError(f"{name} must be a whole number of pixels from 1 to {MAX_SIDE}, not {size!r}")
+
+
+@dataclass(frozen=True)
+class MapView:
+    width: int
+    height: int
+    extent: Extent
+    projection: str = "global"
+    aggregate: str = "mean"
+    footprints: bool = False
+
+    def __post_init__(self) -> None:
+        require_choice("projection", self.projection, PROJECTIONS)
+        require_choice("aggregate", self.aggregate, AGGREGATES)
+        check_size(self.width, self.height)
+        left, bottom, right, top = finite_numbers("extent", self.extent, 4, "left, bottom, right, top")
+        if not (left < right and bottom < top):
+            raise InputError(f"extent {self.extent} is empty; the order is left, bottom, right, top")
+        if not self.plane.pole and (right - left > 360 or left < -360 or right > 540):
+            raise InputError(f"extent {self.extent} goes more than once round the globe")
+
+    @property
+    def plane(self) -> Projection:
+        return PROJECTIONS[self.projection]
+
+    @property
+    def coverage(self) -> int:
+        return coverage.of_extent(self.plane, self.extent, neighbours=self.footprints)
+
+    def to_array(self, image: np.ndarray, name: str, attrs: dict[str, Any]) -> xr.DataArray:
+        left, bottom, right, top = self.extent
+        x = left + (np.arange(self.width) + 0.5) * (right - left) / self.width
+        y = bottom + (np.arange(self.height) + 0.5) * (top - bottom) / self.height
+        axes = (("y", y, "km"), ("x", x, "km"))
+        if not self.plane.pole:
+            axes = (("lat", y, "degrees_north"), ("lon", x, "degrees_east"))
+        if self.aggregate == "count":
+            name, attrs = "count", {"long_name": "Samples"}
+        attrs = attrs | {"projection": self.projection, "extent": self.extent, "aggregate": self.aggregate}
+        coords = {dim: (dim, values, {"units": units}) for dim, values, units in axes}
+        return xr.DataArray(image, coords, list(coords), name=name, attrs=attrs)
+
+
+class MapPainter:
+    def __init__(self, view: MapView) -> None:
+        self.view = view
+        pixels = (0, 0, view.width, view.height)
+        self.raster = Raster(view.aggregate, view.width, view.height, pixels if view.footprints else view.extent)
+        self._extent = np.array(view.extent, "f8")
+        self._wraps = not view.plane.pole
+        self._buffers: tuple[np.ndarray, np.ndarray] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_buffers": None}
+
+    def _mesh(self, columns: Columns, places: Places, cache: ColumnCache) -> tuple[footprints.Mesh, np.ndarray]:
+        def make() -> tuple[footprints.Mesh, np.ndarray]:
+            mesh = footprints.mesh_of(places, columns.track.time, self._wraps)
+            return mesh, footprints.padded_bounds(places.bounds, mesh.reach, self._wraps)
+
+        return cache.fetch((*columns.track_key, "mesh", self.view.plane.pole), make)
+
+    def visible_scans(self, columns: Columns, cache: ColumnCache, scans: np.ndarray) -> np.ndarray:
+        places = places_on(self.view.plane, columns, cache)
+        bounds = self._mesh(columns, places, cache)[1] if self.view.footprints else places.bounds
+        return region.scans_meeting(bounds, self._extent, self._wraps, scans)
+
+    def paint(
+        self, columns: Columns, cache: ColumnCache, values: np.ndarray, marks: np.ndarray, scans: np.ndarray, need: int
+    ) -> None:
+        view = self.view
+        places = places_on(view.plane, columns, cache)
+        if self._buffers is None:
+            size = footprints.buffer_size(view.width, view.height) if view.footprints else 0
+            size = max(size, 2 * _BATCH + values.shape[1])
+            self._buffers = np.empty((3, size), "f4"), np.empty(size if view.aggregate == "latest" else 0)
+        out, out_time = self._buffers
+        samples = (places.x, places.y, values, marks, columns.track.time, scans)
+        mesh = self._mesh(columns, places, cache)[0] if view.footprints else None
+        resume = 0
+        while resume >= 0:
+            if mesh is None:
+                count, resume = _points(*samples, need, self._extent[0], self._wraps, resume, out, out_time)
+            else:
+                frame = (self._extent, view.width, view.height, self._wraps)
+                count, resume = footprints.cover(*samples, *mesh, need, *frame, resume, out, out_time)
+            self.raster.add(out[0, :count], out[1, :count], out[2, :count], out_time)
+
+
+@kernel
+def _points(
+    x: np.ndarray, y: np.ndarray, values: np.ndarray, marks: np.ndarray, time: np.ndarray, scans: np.ndarray,
+    need: int, left: float, wraps: bool, resume: int, out: np.ndarray, out_time: np.ndarray,
+) -> tuple[int, int]:  # fmt: skip
+    """Fill `out` with the x, y and value of marked samples; returns their count, and the next scan or -1."""
+    out_x, out_y, out_value = out[0], out[1], out[2]
+    pixels = x.shape[1]
+    count = 0
+    scan = resume
+    while scan < len(x) and count <= _BATCH:
+        found = count_marked(marks[scan], need) if scans[scan] else 0
+        if found == pixels:
+            for pixel in range(pixels):
+                slot = np.uint64(count + pixel)
+                out_x[slot], out_y[slot], out_value[slot] = x[scan, pixel], y[scan, pixel], values[scan, pixel]
+        elif found:
+            slot = np.uint64(count)
+            for pixel in range(pixels):
+                out_x[slot], out_y[slot], out_value[slot] = x[scan, pixel], y[scan, pixel], values[scan, pixel]
+                slot += np.uint64(marks[scan, pixel] & need == need)
+        if len(out_time):
+            out_time[count : count + found] = time[scan]
+        count += found
+        scan += 1
+    if wraps and left != -180:
+        west, beyond = np.float32(left), np.float32(left + 360)
+        for i in range(count):
+            out_x[i] += np.float32(360) * (np.float32(out_x[i] < west) - np.float32(out_x[i] > beyond))
+    return count, scan if scan < len(x) else -1

@@ -1,0 +1,192 @@
+"""One pass that gives the map, the histogram, the series and the statistics."""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Self
+
+import numpy as np
+import xarray as xr
+
+from swathlens.archive.cache import ColumnCache
+from swathlens.archive.catalogue import Skipped
+from swathlens.archive.record import Record
+from swathlens.engine import marking
+from swathlens.engine.binning import Histogram, Scale, TimeBins, mean_and_std
+from swathlens.engine.columns import FLAG_BITS, FLAG_WORDS, WORSE_THAN, load_columns
+from swathlens.engine.core import Digest, Engine
+from swathlens.engine.mapping import MapPainter, MapView
+from swathlens.engine.marking import IN_REGION, IN_TIME, IN_VALUES, SELECTED
+from swathlens.engine.projection import PROJECTIONS, Extent
+from swathlens.engine.query import Query, require_choice
+from swathlens.engine.runner import Partial
+from swathlens.engine.selection import Plan, Selection, is_graded, offered_flags
+from swathlens.progress import Monitor
+
+
+@dataclass(frozen=True)
+class Stats:
+    """Of the selected observations; NaN if there are none. `std` divides by `count`."""
+
+    count: int
+    mean: float
+    std: float
+    min: float
+    max: float
+
+
+@dataclass(frozen=True)
+class Result:
+    """`total` counts the samples in the period and direction, before any other filter."""
+
+    query: Query
+    stats: Stats
+    total: int
+    map: xr.DataArray = field(repr=False)
+    histogram: xr.DataArray = field(repr=False)
+    series: xr.Dataset = field(repr=False)
+    simulated: bool = False
+    notices: tuple[str, ...] = ()
+    skipped: tuple[Skipped, ...] = ()
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """Which parts to compute. When `linked`, no view is filtered by its own brush."""
+
+    view: MapView | None = None
+    summary: bool = True
+    linked: bool = False
+
+
+class Overview(Partial):
+    def __init__(self, selection: Selection, wanted: Wanted, scale: Scale, time_bins: TimeBins) -> None:
+        self.selection, self.wanted, self.time_bins = selection, wanted, time_bins
+        self.painter = None if wanted.view is None else MapPainter(wanted.view)
+        self.histogram = Histogram(scale)
+        self.series = np.zeros((time_bins.count, 3))
+        self.totals = np.array([0, 0, 0, np.inf, -np.inf])
+        self.flag_words = np.zeros(FLAG_WORDS if wanted.linked else 0, "i8")
+        self.total = 0
+        self.digests: dict[str, Digest] = {}
+        brushed = wanted.linked and selection.query.value_range is not None
+        self._needs = (SELECTED & ~(IN_VALUES * brushed), SELECTED & ~(IN_TIME * wanted.linked))
+
+    def add(self, record: Record, cache: ColumnCache) -> None:
+        selection, linked = self.selection, self.wanted.linked
+        columns = load_columns(record, selection.spec, cache)
+        values, time = columns.values.samples, columns.track.time
+        timely = selection.scans_in_period(columns)
+        visible = self.painter.visible_scans(columns, cache, timely) if self.painter else None
+        _, marks, scans = selection.mark(record, cache, columns, timely, visible if linked else None)
+        self.digests[record.key] = Digest(columns.track.coverage, columns.values.totals, columns.track.earliest)
+        if self.wanted.summary:
+            self.total += marking.count_in(columns.values.counts, timely)
+            marking.summarise(
+                values, marks, time, scans, *self._needs, *self.histogram.transform, self.time_bins.first,
+                self.time_bins.width, self.histogram.bins, self.histogram.extremes, self.series, self.totals,
+            )  # fmt: skip
+            if linked:
+                marking.count_flag_words(columns.flags, marks, scans, self.flag_words)
+        if self.painter and visible is not None:
+            drawn = visible if linked else visible & scans
+            self.painter.paint(columns, cache, values, marks, drawn, SELECTED & ~(IN_REGION * linked))
+
+    def merge(self, other: Self) -> None:
+        if self.painter and other.painter:
+            self.painter.raster.merge(other.painter.raster)
+        self.histogram.merge(other.histogram)
+        self.series += other.series
+        self.totals[:3] += other.totals[:3]
+        self.totals[3:] = min(self.totals[3], other.totals[3]), max(self.totals[4], other.totals[4])
+        self.flag_words += other.flag_words
+        self.total += other.total
+        self.digests |= other.digests
+
+    @property
+    def stats(self) -> Stats:
+        count, total, squares, lowest, highest = self.totals
+        if not count:
+            return Stats(0, math.nan, math.nan, math.nan, math.nan)
+        mean, std = mean_and_std(count, total, squares)
+        return Stats(int(count), float(mean), 0.0 if lowest == highest else float(std), float(lowest), float(highest))
+
+    def flagged(self, bit: int) -> int:
+        return int(self.flag_words[np.arange(FLAG_WORDS) & bit != 0].sum())
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A finished pass. Parts that were not wanted are empty."""
+
+    result: Result
+    fine_histogram: Histogram
+    flag_counts: dict[str, int]
+    quality_counts: tuple[int, ...]  # how many samples each worst grade removes
+
+
+def default_extent(selection: Selection, projection: str) -> Extent:
+    require_choice("projection", projection, PROJECTIONS)
+    plane, outline = PROJECTIONS[projection], selection.outline
+    if outline is not None and outline.projection.pole == plane.pole:
+        left, bottom, right, top = map(float, outline.extent)
+        if plane.pole:
+            return left, bottom, right, top
+        return left, max(bottom, -90), min(right, left + 360), min(top, 90)
+    if selection.query.bbox is None or plane.pole:
+        return plane.home
+    west, south, east, north = selection.box
+    return west, south, east if east > west else east + 1e-3, north if north > south else north + 1e-3
+
+
+def time_bins_of(plan: Plan) -> TimeBins:
+    if not plan.records:
+        return TimeBins.none()
+    first, last = plan.selection.period
+    start, end = min(record.start for record in plan.records), max(record.end for record in plan.records)
+    return TimeBins.spanning(max(start, first), min(end, last))
+
+
+def overview(engine: Engine, plan: Plan, wanted: Wanted, monitor: Monitor) -> Answer:
+    selection = plan.selection
+    cells = selection.coverage if wanted.summary or not wanted.linked else 0
+    if wanted.linked and wanted.view is not None:
+        cells |= wanted.view.coverage
+    records, unread_total = _prune(engine, plan, cells)
+    start = partial(Overview, selection, wanted, engine.scale(plan, selection.spec), time_bins_of(plan))
+
+    def finish(done: Overview, skipped: list[Skipped]) -> Answer:
+        engine.digests(selection.spec).update(done.digests)
+        variable = selection.variable
+        attrs = variable.attrs | ({"comment": "simulated"} if plan.simulated else {})
+        picture = xr.DataArray(np.zeros((0, 0)), dims=("lat", "lon"))
+        if done.painter:
+            picture = done.painter.view.to_array(done.painter.raster.finish(), variable.name, attrs)
+        result = Result(
+            plan.query, done.stats, done.total + unread_total, picture,
+            done.histogram.to_array(attrs, bool(variable.quantity.classes)),
+            done.time_bins.to_dataset(done.series, attrs), plan.simulated, tuple(plan.notices), tuple(skipped),
+        )  # fmt: skip
+        if not wanted.linked:
+            return Answer(result, done.histogram, {}, ())
+        flags = {name: done.flagged(FLAG_BITS[name]) for name in offered_flags(plan.layout)}
+        grades = tuple(map(done.flagged, WORSE_THAN)) if is_graded(variable, plan.layout) else ()
+        return Answer(result, done.histogram, flags, grades)
+
+    previewing = replace(monitor, preview=lambda so_far: monitor.preview(lambda: finish(so_far(), [])))
+    return finish(*engine.fold(plan, start, previewing, records))
+
+
+def _prune(engine: Engine, plan: Plan, cells: int) -> tuple[list[Record], int]:
+    """The records to visit, and how many samples the others have in the period."""
+    selection = plan.selection
+    digests = engine.digests(selection.spec)
+    first, last = selection.period
+    records, total = [], 0
+    for record in plan.records:
+        digest = digests.get(record.key)
+        if digest is None or digest.coverage & cells or digest.earliest < first or record.end > last:
+            records.append(record)
+        else:
+            total += sum(digest.totals) if selection.direction < 0 else digest.totals[selection.direction]
+    return records, total

@@ -1,0 +1,189 @@
+"""What to select."""
+
+import datetime
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from swathlens.errors import InputError
+
+DIRECTIONS = ("ascending", "descending")
+MAX_VERTICES = 2_000
+
+
+@dataclass(frozen=True)
+class Query:
+    """An immutable selection of samples. By default, all that have a value and a position.
+
+    product, variable: default to the archive's only product, and its usual variable. A variable is
+        a channel ("37V"), a retrieval ("sst"), an ancillary ("incidence") or an expression.
+    exclude: flags whose samples are left out.
+    bbox: west, south, east, north, inclusive; west > east crosses 180°.
+    start, end: inclusive times; UTC unless they carry an offset.
+    value_range: inclusive low and high; either may be None.
+    polygon: (longitude, latitude) vertices. Its edges are straight on the map that
+        `polygon_projection` names: "global" (the short way round), "north" or "south".
+    direction: "ascending" or "descending", judged scan by scan.
+    max_quality: the worst L2C grade to keep, 0 to 2.
+    land_threshold, ice_threshold: the fraction above which `exclude` counts a sample as land or ice.
+    where: inclusive ranges of other variables, as {"18V": (180, 220)}.
+    granules: the names of the only files to use.
+    """
+
+    product: str | None = None
+    variable: str | None = None
+    resolution: str = "Res0"
+    exclude: tuple[str, ...] = ()
+    bbox: tuple[float, float, float, float] | None = None
+    start: Any = None
+    end: Any = None
+    value_range: tuple[float | None, float | None] | None = None
+    polygon: tuple[tuple[float, float], ...] | None = None
+    polygon_projection: str = "global"
+    direction: str | None = None
+    max_quality: int | None = None
+    land_threshold: float = 0.0
+    ice_threshold: float = 0.0
+    where: tuple[tuple[str, tuple[float | None, float | None]], ...] = ()
+    granules: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for name in ("product", "variable", "resolution"):
+            if not isinstance(getattr(self, name), str | None):
+                raise InputError(f"{name} must be text, not {getattr(self, name)!r}")
+        tidy = {
+            "exclude": tuple(dict.fromkeys(_names(self.exclude))),
+            "granules": _names(self.granules),
+            "bbox": None if self.bbox is None else _bbox(self.bbox),
+            "start": parse_time("start", self.start),
+            "end": parse_time("end", self.end),
+            "value_range": None if self.value_range is None else _range("value_range", self.value_range),
+            "polygon": None if self.polygon is None else _polygon(self.polygon),
+            "land_threshold": _fraction("land_threshold", self.land_threshold),
+            "ice_threshold": _fraction("ice_threshold", self.ice_threshold),
+            "where": _conditions(self.where),
+        }
+        for name, value in tidy.items():
+            object.__setattr__(self, name, value)
+        if self.start is not None and self.end is not None and self.start > self.end:
+            raise InputError(f"start {self.start} is after end {self.end}")
+        require_choice("direction", self.direction, (*DIRECTIONS, None))
+        require_choice("max_quality", self.max_quality, (0, 1, 2, None))
+        require_choice("polygon_projection", self.polygon_projection, ("global", "north", "south"))
+
+    def replace(self, **changes: Any) -> "Query":
+        """A copy with some fields changed."""
+        return replace(self, **changes)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields that are not at their defaults, ready for JSON; `Query(**…)` restores them."""
+        values = {field.name: (getattr(self, field.name), field.default) for field in fields(self)}
+        return {
+            name: str(value) if isinstance(value, np.datetime64) else value
+            for name, (value, default) in values.items()
+            if value is not None and value != default
+        }
+
+    def __repr__(self) -> str:
+        return f"Query({', '.join(f'{name}={value!r}' for name, value in self.to_dict().items())})"
+
+
+def require_choice(name: str, value: Any, choices: Iterable[Any]) -> None:
+    choices = list(choices)
+    if value not in choices:
+        raise InputError(f"{name} {value!r} is not one of {', '.join(str(c) for c in choices if c is not None)}")
+
+
+def parse_time(name: str, value: Any) -> np.datetime64 | None:
+    """A UTC instant. Text must be ISO 8601, which leaves no doubt about day and month."""
+    if value is None:
+        return None
+    try:
+        if isinstance(value, str):
+            stamp = pd.to_datetime(value.strip(), format="ISO8601")
+        elif isinstance(value, datetime.date | np.datetime64):
+            stamp = pd.Timestamp(value)
+        else:
+            raise ValueError
+        if not 1970 <= stamp.year < 2200:
+            raise ValueError
+    except (ValueError, OverflowError):
+        raise InputError(f"{name} {value!r} is not a time from 1970 to 2199, like 2019-12-27T11:40") from None
+    instant = (stamp.tz_convert(None) if stamp.tzinfo else stamp).to_datetime64()
+    return next(short for unit in ("s", "ms", "us", "ns") if (short := instant.astype(f"M8[{unit}]")) == instant)
+
+
+def _names(value: Any) -> tuple[str, ...]:
+    parts = value.split(",") if isinstance(value, str) else value or ()
+    return tuple(name for part in parts if (name := str(part).strip()))
+
+
+def finite_numbers(name: str, values: Any, count: int, shape: str) -> tuple[float, ...]:
+    try:
+        numbers = () if isinstance(values, str) else tuple(float(value) for value in values)
+    except (TypeError, ValueError):
+        numbers = ()
+    if len(numbers) != count or not all(map(math.isfinite, numbers)):
+        raise InputError(f"{name} must be {shape}, not {values!r}")
+    return numbers
+
+
+def positive_number(name: str, value: Any, most: float) -> float:
+    (number,) = finite_numbers(name, [value], 1, "a number")
+    if not 0 < number <= most:
+        raise InputError(f"{name} must be above 0 and at most {most:,}, not {value!r}")
+    return number
+
+
+def check_place(name: str, lon: float, lat: float) -> None:
+    if abs(lat) > 90 or abs(lon) > 360:
+        raise InputError(f"{name} has longitude {lon:g}, latitude {lat:g}, which is off the globe")
+
+
+def _bbox(values: Any) -> tuple[float, ...]:
+    west, south, east, north = finite_numbers("bbox", values, 4, "four numbers: west, south, east, north")
+    check_place("bbox", west, south)
+    check_place("bbox", east, north)
+    if south > north:
+        raise InputError(f"bbox has south {south:g} above north {north:g}; the order is west, south, east, north")
+    return west, south, east, north
+
+
+def _range(name: str, values: Any) -> tuple[float | None, float | None]:
+    try:
+        low, high = (None if value is None or math.isinf(float(value)) else float(value) for value in values)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a low and a high number, not {values!r}") from None
+    if not (-math.inf if low is None else low) <= (math.inf if high is None else high):
+        raise InputError(f"{name} must run from low to high, not from {low} to {high}")
+    return low, high
+
+
+def _polygon(values: Any) -> tuple[tuple[float, ...], ...]:
+    if not isinstance(values, Iterable):
+        raise InputError(f"polygon must be (longitude, latitude) pairs, not {values!r}")
+    vertices = tuple(finite_numbers("a polygon's vertex", vertex, 2, "longitude, latitude") for vertex in values)
+    if not 3 <= len(vertices) <= MAX_VERTICES:
+        raise InputError(f"polygon has {len(vertices)} vertices; it needs from 3 to {MAX_VERTICES:,}")
+    for lon, lat in vertices:
+        check_place("polygon", lon, lat)
+    return vertices
+
+
+def _fraction(name: str, value: Any) -> float:
+    (number,) = finite_numbers(name, [value], 1, "a fraction from 0 to 1")
+    if not 0 <= number <= 1:
+        raise InputError(f"{name} must be a fraction from 0 to 1, not {value!r}")
+    return number
+
+
+def _conditions(values: Any) -> tuple[tuple[str, tuple[float | None, float | None]], ...]:
+    try:
+        pairs = [(str(name), limits) for name, limits in (values.items() if isinstance(values, Mapping) else values)]
+    except (TypeError, ValueError):
+        raise InputError(f"where must be like {{'18V': (180, 220)}}, not {values!r}") from None
+    return tuple((name, _range(f"the range of {name}", limits)) for name, limits in pairs)

@@ -1,0 +1,118 @@
+"""Write selections, grids, pictures, pairs and whole granules. A file appears whole or not at all."""
+
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from swathlens.archive.catalogue import Catalogue, Skipped
+from swathlens.engine.core import Engine
+from swathlens.engine.grid import grid
+from swathlens.engine.mapping import MapView
+from swathlens.engine.query import Query
+from swathlens.engine.samples import column_attrs, provenance, sample_tables
+from swathlens.engine.selection import period_of, records_of
+from swathlens.errors import InputError
+from swathlens.export import csv_table, netcdf
+from swathlens.progress import Monitor
+from swathlens.validation.differences import Comparison, pair_attrs
+
+_FORMATS = {".nc": "nc", ".nc4": "nc", ".csv": "csv", ".tif": "tif", ".tiff": "tif", ".png": "png"}
+
+
+def format_of(path: Path, allowed: tuple[str, ...] = ("nc", "csv", "tif", "png")) -> str:
+    kind = _FORMATS.get(path.suffix.lower())
+    if kind is None or kind not in allowed:
+        raise InputError(f"{path.name}: the name must end in {', '.join('.' + kind for kind in allowed)}")
+    return kind
+
+
+def check_outside_data(catalogue: Catalogue, path: Path) -> None:
+    if catalogue.holds(path):
+        raise InputError(f"{path} is among the data, where SwathLens never writes; choose another place")
+
+
+@contextmanager
+def replacing(catalogue: Catalogue, path: Path) -> Iterator[Path]:
+    """A hidden file beside `path`, which takes its place only if the block succeeds."""
+    check_outside_data(catalogue, path)
+    if path.exists() and not path.is_file():
+        raise InputError(f"cannot write {path}: it is not a regular file")
+    target = path.resolve()
+    hidden = target.with_name(f".swathlens-{uuid.uuid4().hex[:12]}{path.suffix}")
+    try:
+        hidden.touch()
+        yield hidden
+        with hidden.open("r+b") as file:
+            os.fsync(file.fileno())
+        hidden.replace(target)
+    except OSError as error:
+        cause = "its folder does not exist" if isinstance(error, FileNotFoundError) else error.strerror or error
+        raise InputError(f"cannot write {path}: {cause}") from error
+    finally:
+        if hidden.exists():
+            hidden.unlink()
+
+
+def export_selection(engine: Engine, query: Query, path: Path, degrees: float | None, monitor: Monitor) -> None:
+    """The samples as NetCDF or CSV, or with `degrees` their grid as NetCDF, GeoTIFF or CSV."""
+    kind = format_of(path, ("nc", "csv", "tif"))
+    if kind == "tif" and degrees is None:
+        raise InputError("a GeoTIFF holds a grid, so it needs a cell size (--grid 0.25)")
+    plan = engine.plan(query, flagged=degrees is None)
+    with replacing(engine.catalogue, path) as hidden:
+        if degrees is None:
+            skipped: list[Skipped] = []
+            write = netcdf.write_points if kind == "nc" else csv_table.write_table
+            write(hidden, sample_tables(engine, plan, monitor, skipped), column_attrs(plan), lambda: provenance(plan, skipped))
+        elif kind == "tif":
+            from swathlens.export.geotiff import write_geotiff
+
+            write_geotiff(hidden, grid(engine, plan, degrees, monitor))
+        else:
+            (netcdf.write_grid if kind == "nc" else csv_table.write_grid)(hidden, grid(engine, plan, degrees, monitor))
+
+
+def export_picture(
+    engine: Engine, query: Query, path: Path, view: MapView, colormap: str | None,
+    color_range: tuple[float, float] | None, monitor: Monitor,
+) -> None:  # fmt: skip
+    from swathlens.export.picture import write_picture
+
+    with replacing(engine.catalogue, path) as hidden:
+        write_picture(hidden, engine, engine.plan(query), view, colormap, color_range, monitor)
+
+
+def export_pairs(catalogue: Catalogue, comparison: Comparison, path: Path, monitor: Monitor) -> None:
+    write = netcdf.write_points if format_of(path, ("nc", "csv")) == "nc" else csv_table.write_table
+    with replacing(catalogue, path) as hidden:
+        write(hidden, comparison._tables(monitor), pair_attrs(comparison), lambda: comparison.attrs)
+
+
+def convert_granules(engine: Engine, query: Query, path: Path, monitor: Monitor) -> list[Path]:
+    """Each granule whole. `path` is a .nc file if there is one granule, else a folder."""
+    if filters := set(query.to_dict()) - {"product", "start", "end", "granules"}:
+        raise InputError(f"a whole granule is not filtered, so it takes no {', '.join(sorted(filters))}")
+    contents, period = engine.catalogue.contents, period_of(query.start, query.end)
+    queries = [query] if query.product else [query.replace(product=product) for product in contents.holdings]
+    records = [record for each in queries or [query] for record in records_of(contents, each, period)]
+    if not records:
+        raise InputError("no granule is in that period")
+    targets = [path]
+    if path.suffix and not path.is_dir():
+        format_of(path, ("nc",))
+        if len(records) > 1:
+            raise InputError(f"there are {len(records)} granules, so the output must be a folder, not {path.name}")
+    else:
+        check_outside_data(engine.catalogue, path)
+        targets = [path / f"{Path(record.name).stem}.nc" for record in records]
+        if len(set(targets)) < len(targets):
+            raise InputError("several granules have the same name; convert their folders one by one")
+        path.mkdir(exist_ok=True)
+    for done, (record, target) in enumerate(zip(records, targets, strict=True), 1):
+        monitor.check()
+        with replacing(engine.catalogue, target) as hidden:
+            netcdf.write_granule(hidden, record)
+        monitor.progress(done, len(records))
+    return targets

@@ -1,0 +1,60 @@
+"""CSV that any reader parses as it is: one header row, and the provenance in a column."""
+
+import json
+from collections.abc import Callable, Iterable, Mapping
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from swathlens.engine.samples import Table
+
+
+def inert(text: str) -> str:
+    """Text that a spreadsheet will not take for a formula."""
+    return f"'{text}" if text.lstrip()[:1] in ("=", "+", "-", "@") or text[:1] in ("\t", "\r") else text
+
+
+def write_table(
+    path: Path, tables: Iterable[Table], attrs: Mapping[str, Mapping[str, Any]], provenance: Callable[[], dict[str, str]]
+) -> None:
+    """The last column, `about`, holds the query and the units as JSON in the first row, and is empty below."""
+    known = provenance()
+    sources = np.array([inert(name) for name in known.get("sources", "").split("\n")], object)
+    tables = iter(tables)
+    first = next(tables)
+    about: dict[str, Any] = {key: json.loads(text) if key.endswith("query") else text for key, text in known.items()}
+    about["units"] = {name: attrs[name]["units"] for name in first if "units" in attrs[name]}
+    if "granule" in first:  # each row names its own source, and a spreadsheet's cell cannot hold a year's list
+        about.pop("sources", None)
+    pending = json.dumps(about, ensure_ascii=False)
+    with path.open("w", encoding="utf-8", newline="") as file:
+        file.write(",".join([*map(inert, first), "about"]) + "\n")
+        for table in chain([first], tables):
+            frame = pd.DataFrame({name: _as_text(name, values, sources) for name, values in table.items()})
+            if len(frame):
+                frame["about"] = [pending] + [""] * (len(frame) - 1)
+                frame.to_csv(file, header=False, index=False, lineterminator="\n")
+                pending = ""
+
+
+def _as_text(name: str, values: np.ndarray, sources: np.ndarray) -> np.ndarray:
+    if name == "granule":
+        return sources[values]
+    if values.dtype.kind == "M":
+        distinct, which = np.unique(values, return_inverse=True)
+        return np.where(np.isnat(distinct), "", np.datetime_as_string(distinct, "ms", "UTC")).astype(object)[which]
+    if values.dtype.kind == "O":
+        return np.array([inert(text) for text in values], object)
+    return values.astype("u1") if values.dtype == bool else values
+
+
+def write_grid(path: Path, grid: xr.Dataset) -> None:
+    """The cells that hold samples."""
+    row, column = np.nonzero(grid["count"].values)
+    table = {"lat": grid["lat"].values[row].round(9), "lon": grid["lon"].values[column].round(9)}
+    table |= {name: grid[name].values[row, column] for name in ("mean", "count", "std")}
+    write_table(path, [table], {name: grid[name].attrs for name in table}, lambda: grid.attrs)

@@ -1,0 +1,114 @@
+"""A map fit for a paper."""
+
+import threading
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path as Outline
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from swathio.products import PRODUCTS
+from swathlens import colours, graticule, land
+from swathlens.engine.core import Engine
+from swathlens.engine.mapping import MapView
+from swathlens.engine.overview import Result, Wanted, overview
+from swathlens.engine.query import finite_numbers, require_choice
+from swathlens.engine.samples import provenance
+from swathlens.engine.selection import Plan
+from swathlens.errors import InputError
+from swathlens.progress import Monitor
+
+_DPI = 300
+_LARGEST_MAP = (2400, 1800)  # pixels
+_drawing = threading.Lock()  # Matplotlib is not thread-safe
+
+
+def write_picture(
+    path: Path, engine: Engine, plan: Plan, view: MapView, colormap: str | None,
+    color_range: tuple[float, float] | None, monitor: Monitor,
+) -> None:  # fmt: skip
+    require_choice("colormap", colormap, (*colours.COLOUR_MAPS, None))
+    if color_range and not np.diff(finite_numbers("color_range", color_range, 2, "a low and a high number"))[0] > 0:
+        raise InputError(f"color_range must run from low to high, not {color_range}")
+    variable = plan.selection.variable
+    left, bottom, right, top = view.extent
+    scale = min(_LARGEST_MAP[0] / (right - left), _LARGEST_MAP[1] / (top - bottom))
+    width, height = (max(round(span * scale), 2) for span in (right - left, top - bottom))
+    aggregate = colours.fitting_aggregate(variable, view.aggregate)
+    view = replace(view, width=width, height=height, aggregate=aggregate, footprints=True)
+    result = overview(engine, plan, Wanted(view), monitor).result
+    with _drawing:
+        figure = Figure((max(width / _DPI, 5) + 1.7, max(height / _DPI, 2) + 1.2), _DPI, layout="compressed")
+        axes = figure.add_subplot(xlim=(left, right), ylim=(bottom, top), aspect="equal")
+        _draw_values(axes, plan, result, view, colormap or colours.default_colour_map(variable, aggregate), color_range)
+        _draw_geography(axes, view)
+        _write_titles(axes, plan, result, aggregate)
+        attrs = provenance(plan, result.skipped)
+        metadata = {"Title": attrs.pop("title"), "Software": attrs.pop("source")} | attrs
+        figure.savefig(path, format="png", metadata=metadata, bbox_inches="tight", pad_inches=0.1)
+
+
+def _draw_values(
+    axes: Any, plan: Plan, result: Result, view: MapView, colormap: str, color_range: tuple[float, float] | None
+) -> None:
+    quantity, image = plan.selection.variable.quantity, result.map.values
+    shades, title = colours.palette(colormap), colours.with_units(quantity.long_name, quantity.units)
+    classed = bool(quantity.classes) and view.aggregate != "count"
+    if view.aggregate == "count":
+        image, title = np.where(image > 0, image, np.nan), "Samples over the pixel"
+    elif classed:
+        image, shades = colours.class_indices(image, quantity), colours.class_palette(quantity)
+        color_range = (-0.5, len(shades) - 0.5)
+    low, high = color_range or colours.robust_range(image)
+    left, bottom, right, top = view.extent
+    shown = axes.imshow(
+        image, ListedColormap(shades), vmin=low, vmax=high, origin="lower", extent=(left, right, bottom, top),
+        interpolation="nearest", zorder=2,
+    )  # fmt: skip
+    bar = axes.figure.colorbar(shown, ax=axes, pad=0.02, aspect=28, extend="neither" if classed else "both")
+    bar.set_label(title, fontsize=9, parse_math=False)
+    bar.ax.tick_params(labelsize=8)
+    if classed:
+        bar.set_ticks(range(len(shades)), labels=[meaning.replace("_", " ") for _, meaning in quantity.classes])
+
+
+def _draw_geography(axes: Any, view: MapView) -> None:
+    level = land.level_for(view.projection, (view.extent[2] - view.extent[0]) / view.width)
+    filled, coasts = land.outlines(view.projection, view.extent, level)
+    if len(filled):
+        axes.add_artist(PathPatch(Outline(filled), facecolor="#e4e2dc", linewidth=0, zorder=1))
+    axes.plot(*coasts.T, color="#1c2330", linewidth=0.35, zorder=3)
+    lines = {"color": "#5b6575", "linewidth": 0.3, "alpha": 0.6}
+    if view.plane.pole:
+        points, labels = graticule.polar_graticule(view.plane, view.extent)
+        axes.plot(*points.T, zorder=4, **lines)
+        backing = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.8}
+        for x, y, text in labels:
+            axes.text(x, y, text, fontsize=6.5, ha="center", va="center", zorder=5, bbox=backing)
+        axes.set(xticks=[], yticks=[])
+        return
+    for axis, write in ((axes.xaxis, graticule.longitude_text), (axes.yaxis, graticule.latitude_text)):
+        axis.set_major_locator(MaxNLocator(7, steps=[1, 1.5, 2, 3, 6, 10]))
+        axis.set_major_formatter(FuncFormatter(lambda value, _, write=write: write(value)))
+    axes.tick_params(labelsize=8)
+    axes.set_axisbelow(False)
+    axes.grid(**lines)
+
+
+def _write_titles(axes: Any, plan: Plan, result: Result, aggregate: str) -> None:
+    query = plan.query
+    title = f"{PRODUCTS[str(query.product)].title}  ·  {plan.selection.variable.quantity.long_name}  ·  {query.resolution}"
+    axes.set_title(title + ("  ·  SIMULATED" if plan.simulated else ""), loc="left", fontsize=10.5, pad=17, parse_math=False)
+    facts = [f"{aggregate} of {result.stats.count:,} samples"]
+    if plan.records:
+        first, last = plan.selection.period
+        ends = max(first, plan.records[0].start), min(last, max(record.end for record in plan.records))
+        facts.insert(0, " to ".join(str(np.datetime64(end, "ns").astype("M8[m]")).replace("T", " ") for end in ends) + " UTC")
+    facts += [query.direction] if query.direction else []
+    facts += [f"without {', '.join(query.exclude)}"] if query.exclude else []
+    axes.annotate("  ·  ".join(facts), (0, 1), (0, 5), xycoords="axes fraction", textcoords="offset points", fontsize=7.5, color="#444b57")

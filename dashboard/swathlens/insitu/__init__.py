@@ -1,0 +1,1 @@
+"""Read tables of in-situ records as people save them."""

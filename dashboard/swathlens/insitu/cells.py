@@ -1,0 +1,115 @@
+"""A CSV, TSV or xlsx file as rows of text."""
+
+import codecs
+import csv
+import datetime
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+from swathlens.errors import InputError
+
+MAX_ROWS = 2_000_000
+MAX_UNPACKED_BYTES = 500_000_000
+HEAD_ROWS = 100  # the header is among these
+_MAX_COLUMNS = 256
+
+Row = tuple[int, list[str]]  # line number from 1, and cells
+
+
+class Sheet:
+    """One way to read the file: a worksheet, or the text split at one delimiter."""
+
+    def __init__(self, rows: Iterator[Row]) -> None:
+        self._rest = (row for row in rows if any(row[1]))
+        self.head = list(islice(self._rest, HEAD_ROWS))
+
+    def rows_after(self, position: int) -> list[Row]:
+        rows = self.head[position + 1 :] + list(islice(self._rest, MAX_ROWS + 1))
+        if len(rows) > MAX_ROWS:
+            raise InputError(f"it has more than {MAX_ROWS:,} rows")
+        return rows
+
+
+def sheets(data: bytes) -> list[Sheet]:
+    if data.startswith(b"PK\x03\x04"):
+        return _worksheets(data)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("it is an old .xls or an encrypted workbook; save it as .xlsx or CSV")
+    text = _decode(data).lstrip("\ufeff").rstrip("\x1a\0")
+    if "\0" in text:
+        raise InputError("it is not a CSV, TSV or xlsx table")
+    found, failure = [], None
+    for delimiter in ",;\t|，":
+        try:
+            found.append(Sheet(_split(text, delimiter)))
+        except InputError as error:
+            failure = failure or error
+    if failure and not found:
+        raise failure
+    return [*found, Sheet((number, line.split()) for number, line in enumerate(text.splitlines(), 1))]
+
+
+def _split(text: str, delimiter: str) -> Iterator[Row]:
+    reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
+    line = 0
+    try:
+        for cells in reader:
+            # A stray quote swallows every line up to the next one, and their records with them.
+            if any(part.count(delimiter) >= 3 for cell in cells if "\n" in cell for part in cell.split("\n")[1:]):
+                raise InputError(f"a quote on line {line + 1} is not closed")
+            yield line + 1, [cell.strip() for cell in cells]
+            line = reader.line_num
+    except csv.Error as error:
+        raise InputError(f"line {line + 1} cannot be read ({error}); is a quote left open?") from None
+
+
+def _decode(data: bytes) -> str:
+    marks = (
+        (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"),
+        (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
+    )  # fmt: skip
+    for mark, encoding in marks:
+        if data.startswith(mark):
+            return data.decode(encoding, "replace")
+    start = data[:2000]
+    if start.count(0) > len(start) / 5:
+        return data.decode("utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be", "replace")
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        # Chinese characters are pairs of high bytes; Western accents and degree signs mostly stand alone.
+        runs = [len(run) for run in re.findall(rb"[\x80-\xff]+", data[:100_000])]
+        return data.decode("gb18030" if 2 * sum(run > 1 for run in runs) >= len(runs) else "cp1252", "replace")
+
+
+def _worksheets(data: bytes) -> list[Sheet]:
+    import openpyxl
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as packed:
+            unpacked = sum(member.file_size for member in packed.infolist())
+        book = None if unpacked > MAX_UNPACKED_BYTES else openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+    except Exception as error:  # openpyxl has no base class for what a damaged file raises
+        raise InputError(f"it is not a readable xlsx workbook ({error})") from None
+    if book is None:
+        raise InputError(f"it unpacks to more than {MAX_UNPACKED_BYTES // 10**6} MB")
+    return [Sheet(_worksheet_rows(sheet)) for sheet in book.worksheets]
+
+
+def _worksheet_rows(sheet: Any) -> Iterator[Row]:
+    sheet.reset_dimensions()  # some writers declare them wrongly
+    try:
+        for number, cells in enumerate(islice(sheet.iter_rows(values_only=True), MAX_ROWS + HEAD_ROWS + 1), 1):
+            yield number, [_cell_text(cell) for cell in cells[:_MAX_COLUMNS]]
+    except Exception as error:
+        raise InputError(f"its worksheet {sheet.title!r} is damaged ({error})") from None
+
+
+def _cell_text(cell: object) -> str:
+    if isinstance(cell, datetime.datetime | datetime.time):
+        return cell.isoformat()
+    return "" if cell is None else str(cell).strip()

@@ -1,0 +1,140 @@
+"""A column of dates and times, in any usual spelling, as UTC."""
+
+import calendar
+import datetime
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from swathlens.errors import InputError
+from swathlens.insitu.values import parse_number, tidy
+
+DATE_ORDERS = ("day-first", "month-first")
+
+_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()
+_ZONE = r"(?:z|utc|gmt|ut)?\s*(?:([+-])(\d{1,2}):?(\d\d)?)?"
+_CLOCK = (
+    r"(?:[\st,_]*(?:at )?(?P<before>上午|下午)?\s*(?P<hour>\d{1,2})(?:[:.h时点](?P<minute>\d{1,2})?"
+    r"(?:[:.分](?P<second>\d{1,2}(?:[.,]\d+)?)?秒?)?)?\s*(?P<half>[ap]\.?m\.?)?)?"
+)
+_PACKED_CLOCK = r"(?:[\st_]*(?P<hour>\d\d)(?::?(?P<minute>\d\d)(?::?(?P<second>\d\d(?:\.\d+)?))?)?)?"
+_YEAR_FIRST = r"(?P<year>\d{4})\s*[-/.年]\s*(?P<month>\d{1,2}|[a-z]{3,9})\s*[-/.月]\s*(?P<day>\d{1,2})(?!\d)日?"
+_SPELLINGS = [
+    re.compile(rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?{pattern}\s*(?P<zone>[a-z]*\s*(?:[+-][\d:]+)?)")
+    for pattern in (
+        _YEAR_FIRST + _CLOCK,
+        _YEAR_FIRST + _PACKED_CLOCK,
+        r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)" + _PACKED_CLOCK,
+        r"(?P<first>\d{1,2})(?P<mark>[-/.])(?P<middle>\d{1,2})[-/.](?P<year>\d{4}|\d\d)(?!\d)" + _CLOCK,
+        r"(?P<day>\d{1,2})(?:st|nd|rd|th|\.)?[-\s]*(?P<month>[a-z]{3,9})[-\s.,]*(?P<year>\d{4}|\d\d)(?!\d)" + _CLOCK,
+        r"(?P<month>[a-z]{3,9})[-\s.]*(?P<day>\d{1,2})(?:st|nd|rd|th)?[-\s,]+(?P<year>\d{4})" + _CLOCK,
+    )
+]
+_SECONDS_IN = {"day": 86_400.0, "hou": 3_600.0, "min": 60.0, "sec": 1.0, "mil": 0.001}
+_EARLIEST, _LATEST = 0, 7_258_118_400  # 1970 and 2200
+
+Parts = dict[str, str | None]
+
+
+def parse_offset(text: str) -> float | None:
+    """Seconds east of UTC, from "Z", "UTC+8" or "-03:30"."""
+    match = re.fullmatch(_ZONE, tidy(text))
+    if match is None or int(match[2] or 0) > 14:
+        return None
+    return (int(match[2] or 0) * 3600 + int(match[3] or 0) * 60) * (-1 if match[1] == "-" else 1)
+
+
+def declared_offset(label: str) -> float:
+    """The offset that a column's title or unit declares; UTC if it declares none."""
+    label = tidy(label)
+    if re.search(r"北京|\bbjt\b|beijing|_bjt", label):
+        return 8 * 3600
+    if match := re.search(r"(?:utc|gmt)\s*[+-][\d:]+", label):
+        return parse_offset(match[0]) or 0
+    if re.search(r"local|当地|本地|\b(?:[cemp][sd]t|lst|ldt|cest|cet|jst|ist)\b", label):
+        raise InputError(f"the time column is in local time ({label.strip()!r}); give its offset (--utc-offset)")
+    return 0
+
+
+def _parts(text: str) -> Parts | None:
+    return next((match.groupdict() for spelling in _SPELLINGS if (match := spelling.fullmatch(text))), None)
+
+
+def has_date(text: str) -> bool:
+    return _parts(tidy(text)) is not None
+
+
+def _day_first(parsed: dict[str, Parts | None], lines: dict[str, int], order: str | None) -> bool:
+    """For dates that end in the year. One date that can be read only one way settles it for the column."""
+    pairs = {text: (int(str(p["first"])), int(str(p["middle"]))) for text, p in parsed.items() if p and p.get("first")}
+    if order or not pairs:
+        return order != "month-first"
+    day_first = next((text for text, (first, middle) in pairs.items() if first > 12 >= middle), None)
+    month_first = next((text for text, (first, middle) in pairs.items() if middle > 12 >= first), None)
+    if day_first and month_first:
+        raise InputError(
+            f"its dates mix day-first ({day_first!r}, line {lines[day_first]}) "
+            f"and month-first ({month_first!r}, line {lines[month_first]})"
+        )
+    doubtful = [text for text, (first, middle) in pairs.items() if first != middle and (parsed[text] or {})["mark"] != "."]
+    if doubtful and not (day_first or month_first):
+        raise InputError(
+            f"day and month are ambiguous in {doubtful[0]!r} on line {lines[doubtful[0]]}; "
+            "say whether dates are day-first or month-first (--date-order)"
+        )
+    return not month_first
+
+
+def _seconds(parts: Parts, day_first: bool, offset: float) -> float:
+    """Raises ValueError for a date that does not exist."""
+    day, month = parts.get("day"), parts.get("month")
+    if parts.get("first"):
+        day, month = (parts["first"], parts["middle"]) if day_first else (parts["middle"], parts["first"])
+    year = int(str(parts["year"]))
+    year += 0 if year > 99 else 2000 if year < 70 else 1900
+    date = datetime.date(year, int(str(month)) if str(month).isdigit() else _MONTHS.index(str(month)[:3]) + 1, int(str(day)))
+    hour, minute, second = (float((parts[name] or "0").replace(",", ".")) for name in ("hour", "minute", "second"))
+    if half := parts.get("half") or parts.get("before"):
+        hour = hour % 12 + 12 * (half[0] in "p下")
+    zone = parse_offset(parts["zone"]) if parts["zone"] else offset
+    if zone is None or minute >= 60 or second >= 61 or hour + minute / 60 + second / 3600 > 24.001:
+        raise ValueError
+    return calendar.timegm(date.timetuple()) + hour * 3600 + minute * 60 + second - zone
+
+
+def _counted(text: str, unit: str, offset: float) -> float | None:
+    """A time kept as a number: since a declared epoch, in Unix time, or as a spreadsheet's day."""
+    number = parse_number(text)
+    if number is None:
+        return None
+    if (since := re.fullmatch(r"([a-z]{3})\w* since (.+)", unit)) and since[1] in _SECONDS_IN and (epoch := _parts(since[2])):
+        return _seconds(epoch, True, offset) + number * _SECONDS_IN[since[1]]
+    if 25_569 < number < 80_000:
+        return round((number - 25_569) * 86_400, 1) - offset
+    # Packed dates begin with 19 or 20, which Unix time does not reach until 2030.
+    return next((number / scale for scale in (1, 1000) if 3e8 < number / scale < 1.9e9), None)
+
+
+def parse_times(texts: Sequence[str], line_numbers: Sequence[int], unit: str, offset: float, order: str | None) -> np.ndarray:
+    """NaT where a time cannot be read. `offset` applies to those that carry none of their own."""
+    tidied = [tidy(text) for text in texts]
+    lines = dict(zip(tidied[::-1], line_numbers[::-1], strict=True))
+    counted = {text: _counted(text, tidy(unit), offset) for text in lines}
+    parsed = {text: _parts(text) for text in dict.fromkeys(tidied) if counted[text] is None}
+    dated = [parts for parts in parsed.values() if parts]
+    if dated and not any(parts["hour"] for parts in dated):
+        raise InputError("its dates have no time of day, which a match-up needs")
+    for text, parts in parsed.items():
+        if parts and parts["hour"] and re.fullmatch("[a-z]{3,4}", parts["zone"] or "") and parse_offset(str(parts["zone"])) is None:
+            raise InputError(f"the time zone in {text!r} on line {lines[text]} is ambiguous; write an offset, such as +08:00")
+    day_first = _day_first(parsed, lines, order)
+    for text, parts in parsed.items():
+        try:
+            counted[text] = _seconds(parts, day_first, offset) if parts else None
+        except ValueError:
+            counted[text] = None
+    seconds = np.array([counted[text] for text in tidied], "f8")
+    known = (seconds >= _EARLIEST) & (seconds < _LATEST)
+    milliseconds = np.round(np.where(known, seconds, 0) * 1000).astype("i8")
+    return np.where(known, milliseconds.astype("M8[ms]").astype("M8[ns]"), np.datetime64("NaT", "ns"))

@@ -1,0 +1,69 @@
+"""The shipped Natural Earth land polygons and coastlines."""
+
+from functools import cache
+
+import numpy as np
+import shapely
+
+from swathlens.engine.projection import KM_PER_DEGREE, PROJECTIONS, Extent
+from swathlens.folders import asset
+
+
+@cache
+def land_polygons(level: str) -> np.ndarray:
+    """In degrees, cut at 180. `level` is "110m", "50m" or "10m"."""
+    with np.load(asset(f"coastlines/land-{level}.npz")) as stored:
+        points = np.cumsum(stored["steps"], axis=0) / 1000
+        offsets = (stored["rings"], stored["polygons"])
+    return shapely.from_ragged_array(shapely.GeometryType.POLYGON, points, offsets)
+
+
+@cache
+def _coasts(level: str) -> np.ndarray:
+    """The polygons' outlines in short pieces, less the cuts at 180 degrees and at the pole."""
+    pieces = []
+    for ring in shapely.get_rings(land_polygons(level)):
+        points = shapely.get_coordinates(ring)
+        on_cut = (np.abs(points[:, 0]) > 179.99) | (points[:, 1] < -89.9)
+        for line in np.split(points, np.flatnonzero(on_cut[:-1] & on_cut[1:]) + 1):
+            pieces += [shapely.linestrings(line[start : start + 1001]) for start in range(0, len(line) - 1, 1000)]
+    return np.array(pieces)
+
+
+@cache
+def _projected(level: str, pole: int) -> tuple[shapely.STRtree, shapely.STRtree]:
+    def project(shapes: np.ndarray) -> shapely.STRtree:
+        if pole:
+            plane = PROJECTIONS["north" if pole > 0 else "south"]
+            south, north = sorted((-25 * pole, 91 * pole))
+            shapes = shapely.transform(
+                shapely.clip_by_rect(shapes, -181, south, 181, north), lambda at: np.column_stack(plane.forward(*at.T))
+            )
+        return shapely.STRtree(shapes)
+
+    return project(land_polygons(level)), project(_coasts(level))
+
+
+def level_for(projection: str, units_per_pixel: float) -> str:
+    degrees = units_per_pixel / (KM_PER_DEGREE if PROJECTIONS[projection].pole else 1)
+    return "110m" if degrees > 0.25 else "50m" if degrees > 0.04 else "10m"
+
+
+def outlines(projection: str, extent: Extent, level: str) -> tuple[np.ndarray, np.ndarray]:
+    """Land's rings and the coastlines within an extent, each as (x, y) rows with NaN between parts."""
+    pole = PROJECTIONS[projection].pole
+    left, bottom, right, top = extent
+    layers = []
+    for tree, filled in zip(_projected(level, pole), (True, False), strict=True):
+        chunks = [np.zeros((0, 2))]
+        for shift in (0,) if pole else (-360, 0, 360):
+            window = (left - shift, bottom, right - shift, top)
+            parts = shapely.get_parts(shapely.clip_by_rect(tree.geometries[tree.query(shapely.box(*window))], *window))
+            if filled:  # lakes wind the other way, which leaves them unfilled
+                parts = shapely.get_rings(shapely.orient_polygons(parts))
+            points, owner = shapely.get_coordinates(parts, return_index=True)
+            if len(points):
+                breaks = np.append(np.flatnonzero(np.diff(owner)) + 1, len(points))
+                chunks.append(np.insert(points + np.array([shift, 0]), breaks, np.nan, axis=0))
+        layers.append(np.concatenate(chunks).astype("f4"))
+    return layers[0], layers[1]

@@ -1,0 +1,39 @@
+"""How long work reports on itself, and is told to stop."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+from swathlens.errors import CancelledError
+
+
+@dataclass
+class Monitor:
+    """`progress` gets (done, total). `preview` gets a function that makes the answer so far."""
+
+    progress: Callable[[int, int], None] = lambda done, total: None
+    preview: Callable[[Callable[[], Any]], None] = lambda make: None
+    cancelled: threading.Event = field(default_factory=threading.Event)
+
+    def check(self) -> None:
+        if self.cancelled.is_set():
+            raise CancelledError("cancelled")
+
+
+@contextmanager
+def terminal_monitor(title: str, show: bool = True) -> Iterator[Monitor]:
+    """A bar on standard error, which appears only if the work takes a while."""
+    if not show:
+        yield Monitor()
+        return
+    from tqdm import tqdm
+
+    with tqdm(desc=title, unit=" files", delay=1, mininterval=0.5) as bar:
+
+        def progress(done: int, total: int) -> None:
+            bar.total = total
+            bar.update(done - bar.n)
+
+        yield Monitor(progress)

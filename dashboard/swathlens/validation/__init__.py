@@ -1,0 +1,1 @@
+"""Pair one set of observations with another, or with in-situ records, and sum up their differences."""

@@ -1,0 +1,94 @@
+"""The nearest neighbour on the sphere among those within a time window."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from swathlens.engine.projection import chord_to_km, km_to_chord, unit_vectors
+from swathlens.engine.query import positive_number
+from swathlens.engine.samples import Table
+
+MAX_KM = 500
+MAX_MINUTES = 14 * 24 * 60
+_NEIGHBOURS_AT_ONCE = 2_000_000
+
+
+@dataclass(frozen=True)
+class Window:
+    """Both limits are inclusive."""
+
+    km: float
+    minutes: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "km", positive_number("km", self.km, MAX_KM))
+        object.__setattr__(self, "minutes", positive_number("minutes", self.minutes, MAX_MINUTES))
+
+    @property
+    def duration(self) -> np.timedelta64:
+        return np.timedelta64(self.nanoseconds, "ns")
+
+    @property
+    def nanoseconds(self) -> int:
+        return round(self.minutes * 60e9)
+
+    def __str__(self) -> str:
+        return f"nearest within {self.km:g} km and {self.minutes:g} minutes"
+
+    def near(self, time: np.ndarray, others: np.ndarray) -> np.ndarray:
+        """Indices of the times that are within the window of the others' span."""
+        known = others[~np.isnat(others)]
+        if not known.size:
+            return np.zeros(0, int)
+        return np.flatnonzero((time >= known.min() - self.duration) & (time <= known.max() + self.duration))
+
+
+def with_vectors(table: Table) -> Table:
+    return table | {"vector": unit_vectors(table["lon"], table["lat"])}
+
+
+def nearest(seekers: Table, candidates: Table, window: Window) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Which seekers have a partner, which candidate it is, and how far in km. Both tables need `with_vectors`."""
+    pending, usable = window.near(seekers["time"], candidates["time"]), window.near(candidates["time"], seekers["time"])
+    partner, chord = np.full(len(seekers["time"]), -1), np.zeros(len(seekers["time"]))
+    if usable.size and pending.size:
+        tree = KDTree(candidates["vector"][usable], leafsize=32, balanced_tree=False, compact_nodes=False)
+        times = np.append(candidates["time"][usable], np.datetime64("NaT", "ns"))
+        reach, wanted = km_to_chord(window.km) + 1e-14, 1
+        # The nearest may be at the wrong time; then ask for more, until the circle is exhausted.
+        while pending.size:
+            unsettled = []
+            for part in np.array_split(pending, -(-len(pending) * wanted // _NEIGHBOURS_AT_ONCE)):
+                chords, found = tree.query(seekers["vector"][part], wanted, distance_upper_bound=reach)
+                chords, found = chords.reshape(len(part), wanted), found.reshape(len(part), wanted)
+                timely = np.abs(times[found] - seekers["time"][part, None]) <= window.duration
+                settled, first = timely.any(axis=1), timely.argmax(axis=1)
+                partner[part[settled]] = usable[found[settled, first[settled]]]
+                chord[part[settled]] = chords[settled, first[settled]]
+                unsettled.append(part[~settled & np.isfinite(chords[:, -1])])
+            pending, wanted = np.concatenate(unsettled), wanted * 8
+    paired = np.flatnonzero(partner >= 0)
+    return paired, partner[paired], chord_to_km(chord[paired])
+
+
+class Partners:
+    """The best partner so far of each seeker, as candidates come granule by granule."""
+
+    def __init__(self, count: int, columns: Table) -> None:
+        self.distance_km = np.full(count, np.inf)
+        self.columns = {name: np.zeros(count, values.dtype) for name, values in columns.items()}
+
+    def offer(self, seekers: np.ndarray, distance_km: np.ndarray, partners: Table) -> None:
+        closer = distance_km < self.distance_km[seekers]
+        self.distance_km[seekers[closer]] = distance_km[closer]
+        for name, values in self.columns.items():
+            values[seekers[closer]] = partners[name][closer]
+
+    @property
+    def found(self) -> np.ndarray:
+        return np.flatnonzero(np.isfinite(self.distance_km))
+
+
+def rows(table: Table, indices: np.ndarray) -> Table:
+    return {name: values[indices] for name, values in table.items() if name != "vector"}
