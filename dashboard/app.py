@@ -1,0 +1,7 @@
+"""panel serve dashboard/app.py --args DATA"""
+
+import sys
+
+from swathlens.server.site import panel_serve_page
+
+panel_serve_page(sys.argv[1:]).servable("SwathLens", location=False)

@@ -130,7 +130,14 @@ class Archive:
         footprints: spread each sample over its ground cell, as the page does, and not just over its pixel.
         """
         plan = self._engine.plan(query)
-        view = MapView(width, height, extent or default_extent(plan.selection, projection), projection, aggregate, footprints)
+        view = MapView(
+            width,
+            height,
+            extent or default_extent(plan.selection, projection),
+            projection,
+            aggregate,
+            footprints,
+        )
         with self._working() as monitor:
             return overview(self._engine, plan, Wanted(view), monitor).result
 
@@ -152,7 +159,9 @@ class Archive:
     def scatter(self, query: Query, other: str, width: int = 400, height: int = 400) -> xr.DataArray:
         """Counts of samples by the query's variable (`x`) and another (`y`)."""
         with self._working() as monitor:
-            return scatter.scatter(self._engine, self._engine.plan(query, companions=(other,)), width, height, monitor)
+            return scatter.scatter(
+                self._engine, self._engine.plan(query, companions=(other,)), width, height, monitor
+            )
 
     def profile(self, query: Query) -> xr.Dataset:
         """`mean`, `std` and `count` by position across the scan."""
@@ -188,7 +197,9 @@ class Archive:
                 return
             if grid is not None:
                 raise InputError("a PNG shows the samples themselves, so it takes no grid")
-            view = MapView(1, 1, default_extent(self._engine.plan(query).selection, projection), projection, aggregate)
+            view = MapView(
+                1, 1, default_extent(self._engine.plan(query).selection, projection), projection, aggregate
+            )
             export.export_picture(self._engine, query, target, view, colormap, color_range, monitor)
 
     def convert(self, path: Pathlike, query: Query | None = None) -> list[Path]:
@@ -197,7 +208,14 @@ class Archive:
             return export.convert_granules(self._engine, query or Query(), Path(path).expanduser(), monitor)
 
     def compare(
-        self, a: Query, b: Query, *, method: str = "auto", km: float = 25, minutes: float = 30, grid: float = 1.0
+        self,
+        a: Query,
+        b: Query,
+        *,
+        method: str = "auto",
+        km: float = 25,
+        minutes: float = 30,
+        grid: float = 1.0,
     ) -> Comparison:
         """A minus B. B takes A's region and flags, and A's product and variable if it names none.
 
@@ -238,11 +256,17 @@ class Archive:
             export.export_pairs(self._engine.catalogue, comparison, Path(path).expanduser(), monitor)
 
 
-def make_engine(sources: Iterable[Any], memory: int | str = DEFAULT_MEMORY, scheduler: str | None = None) -> Engine:
+def make_engine(
+    sources: Iterable[Any], memory: int | str = DEFAULT_MEMORY, scheduler: str | None = None
+) -> Engine:
     """An engine whose files are not yet indexed. Each source may be a list of sources."""
     flat = []
     for source in sources:
-        flat += list(source) if isinstance(source, Iterable) and not isinstance(source, str | xr.Dataset | xr.DataArray) else [source]
+        flat += (
+            list(source)
+            if isinstance(source, Iterable) and not isinstance(source, str | xr.Dataset | xr.DataArray)
+            else [source]
+        )
     for source in flat:
         if not isinstance(source, str | os.PathLike | xr.Dataset):
             raise InputError(f"a source must be a path or an xarray Dataset, not a {type(source).__name__}")
@@ -255,7 +279,9 @@ def _difference_view(plan: Plan) -> MapView:
 
 def _table_bytes(table: Pathlike | pd.DataFrame) -> tuple[str, bytes]:
     if isinstance(table, pd.DataFrame):
-        return "the DataFrame", table.to_csv(index=any(table.index.names), date_format="%Y-%m-%dT%H:%M:%S.%f%z").encode()
+        return "the DataFrame", table.to_csv(
+            index=any(table.index.names), date_format="%Y-%m-%dT%H:%M:%S.%f%z"
+        ).encode()
     path = Path(table).expanduser()
     try:
         return path.name, path.read_bytes()

@@ -8,7 +8,20 @@ from swathlens.archive.record import Quantity
 from swathlens.archive.source import Term
 from swathlens.engine.variables import Variable
 
-COLOUR_MAPS = ("thermal", "viridis", "magma", "speed", "haline", "dense", "ice", "rain", "balance", "topo", "gray", "turbo")
+COLOUR_MAPS = (
+    "thermal",
+    "viridis",
+    "magma",
+    "speed",
+    "haline",
+    "dense",
+    "ice",
+    "rain",
+    "balance",
+    "topo",
+    "gray",
+    "turbo",
+)
 
 _BY_VARIABLE = {
     "tb": "thermal", "sst": "thermal", "wind_speed": "viridis", "water_vapor": "haline",

@@ -37,13 +37,24 @@ def polar_graticule(plane: Projection, extent: Extent) -> tuple[np.ndarray, list
     meridians = [value for value in ticks(west, east, 12) if value < west + 360]
     margin_x, margin_y = 0.04 * (right - left), 0.04 * (top - bottom)
     lines, labels = [np.zeros((0, 2))], []
-    for value, is_parallel in [*((value, True) for value in parallels), *((value, False) for value in meridians)]:
-        along = (west + (east - west) * run, value + 0 * run) if is_parallel else (value + 0 * run, south + (north - south) * run)
+    for value, is_parallel in [
+        *((value, True) for value in parallels),
+        *((value, False) for value in meridians),
+    ]:
+        along = (
+            (west + (east - west) * run, value + 0 * run)
+            if is_parallel
+            else (value + 0 * run, south + (north - south) * run)
+        )
         x, y = plane.forward(*along)
         lines.append(np.column_stack([np.append(x, np.nan), np.append(y, np.nan)]))
-        seen = np.flatnonzero((x > left + margin_x) & (x < right - margin_x) & (y > bottom + margin_y) & (y < top - margin_y))
+        seen = np.flatnonzero(
+            (x > left + margin_x) & (x < right - margin_x) & (y > bottom + margin_y) & (y < top - margin_y)
+        )
         if seen.size:
             # Parallels are labelled along one meridian, and meridians at the rim.
             at = seen[np.abs(run[seen] - 0.79).argmin()] if is_parallel else seen[0 if plane.pole > 0 else -1]
-            labels.append((float(x[at]), float(y[at]), latitude_text(value) if is_parallel else longitude_text(value)))
+            labels.append(
+                (float(x[at]), float(y[at]), latitude_text(value) if is_parallel else longitude_text(value))
+            )
     return np.concatenate(lines).astype("f4"), labels

@@ -26,7 +26,9 @@ def _coasts(level: str) -> np.ndarray:
         points = shapely.get_coordinates(ring)
         on_cut = (np.abs(points[:, 0]) > 179.99) | (points[:, 1] < -89.9)
         for line in np.split(points, np.flatnonzero(on_cut[:-1] & on_cut[1:]) + 1):
-            pieces += [shapely.linestrings(line[start : start + 1001]) for start in range(0, len(line) - 1, 1000)]
+            pieces += [
+                shapely.linestrings(line[start : start + 1001]) for start in range(0, len(line) - 1, 1000)
+            ]
     return np.array(pieces)
 
 
@@ -37,7 +39,8 @@ def _projected(level: str, pole: int) -> tuple[shapely.STRtree, shapely.STRtree]
             plane = PROJECTIONS["north" if pole > 0 else "south"]
             south, north = sorted((-25 * pole, 91 * pole))
             shapes = shapely.transform(
-                shapely.clip_by_rect(shapes, -181, south, 181, north), lambda at: np.column_stack(plane.forward(*at.T))
+                shapely.clip_by_rect(shapes, -181, south, 181, north),
+                lambda at: np.column_stack(plane.forward(*at.T)),
             )
         return shapely.STRtree(shapes)
 
@@ -58,7 +61,9 @@ def outlines(projection: str, extent: Extent, level: str) -> tuple[np.ndarray, n
         chunks = [np.zeros((0, 2))]
         for shift in (0,) if pole else (-360, 0, 360):
             window = (left - shift, bottom, right - shift, top)
-            parts = shapely.get_parts(shapely.clip_by_rect(tree.geometries[tree.query(shapely.box(*window))], *window))
+            parts = shapely.get_parts(
+                shapely.clip_by_rect(tree.geometries[tree.query(shapely.box(*window))], *window)
+            )
             if filled:  # lakes wind the other way, which leaves them unfilled
                 parts = shapely.get_rings(shapely.orient_polygons(parts))
             points, owner = shapely.get_coordinates(parts, return_index=True)

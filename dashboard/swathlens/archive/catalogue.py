@@ -4,11 +4,14 @@ import logging
 import os
 import threading
 import time
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import xarray as xr
 
 from swathio.dataset import describe
@@ -41,6 +44,16 @@ class Holding:
     start: int
     end: int
 
+    @cached_property
+    def days(self) -> np.ndarray:
+        """The UTC days on which a granule starts."""
+        return np.unique(np.array([record.start for record in self.records], "M8[ns]").astype("M8[D]"))
+
+    @cached_property
+    def notes(self) -> list[tuple[str, int]]:
+        """The readers' notes, with the number of granules to which each applies."""
+        return Counter(note for record in self.records for note in record.notes).most_common()
+
 
 @dataclass(frozen=True)
 class Contents:
@@ -51,9 +64,13 @@ class Contents:
     notices: tuple[str, ...] = ()
     revision: int = 0
 
-    @property
+    @cached_property
     def records(self) -> list[Record]:
         return [record for holding in self.holdings.values() for record in holding.records]
+
+    @cached_property
+    def simulated(self) -> bool:
+        return any(record.simulated for record in self.records)
 
 
 class Catalogue:
@@ -83,10 +100,10 @@ class Catalogue:
             log.warning("Skipped %s: %s", path, cause)
             self._failures[path] = (self._verdicts[path][0], cause)
 
-    def refresh_if_due(self) -> None:
+    def refresh_if_due(self, monitor: Monitor) -> None:
         """Look again, unless that is under way or was done a moment ago."""
         if time.monotonic() >= self._next_look and not self._lock.locked():
-            self.refresh()
+            self.refresh(monitor)
 
     def refresh(self, monitor: Monitor | None = None) -> None:
         with self._lock:
@@ -96,13 +113,17 @@ class Catalogue:
             verdicts = {path: known for path, known in self._verdicts.items() if files.get(path) == known[0]}
             unknown = {path: stamp for path, stamp in files.items() if path not in verdicts}
             if unknown:
-                verdicts |= {path: (files[path], found) for path, found in self._index.recall(unknown).items()}
+                verdicts |= {
+                    path: (files[path], found) for path, found in self._index.recall(unknown).items()
+                }
                 unread = {path: stamp for path, stamp in unknown.items() if path not in verdicts}
                 verdicts |= self._read(unread, unreachable, monitor or Monitor())
             if verdicts != self._verdicts or unreachable != self._unreachable or not self.contents.revision:
                 self._verdicts, self._unreachable = verdicts, unreachable
                 self._publish()
-            self._failures = {path: kept for path, kept in self._failures.copy().items() if files.get(path) == kept[0]}
+            self._failures = {
+                path: kept for path, kept in self._failures.copy().items() if files.get(path) == kept[0]
+            }
             # A slow disk is listed less often.
             self._next_look = time.monotonic() + max(2.0, 20 * listing_took)
 

@@ -31,7 +31,9 @@ class Index:
     def _transaction(self) -> Iterator[sqlite3.Connection]:
         self.path.parent.mkdir(parents=True, exist_ok=True)
         with closing(sqlite3.connect(self.path, timeout=20)) as connection, connection:
-            connection.execute("CREATE TABLE IF NOT EXISTS files (path BLOB PRIMARY KEY, entry TEXT, crc INTEGER)")
+            connection.execute(
+                "CREATE TABLE IF NOT EXISTS files (path BLOB PRIMARY KEY, entry TEXT, crc INTEGER)"
+            )
             connection.execute("CREATE TABLE IF NOT EXISTS layouts (crc INTEGER PRIMARY KEY, entry TEXT)")
             yield connection
 
@@ -53,7 +55,9 @@ class Index:
                     if crc == _checksum(text)
                 }
                 for path, stamp in files.items():
-                    row = connection.execute("SELECT entry, crc FROM files WHERE path = ?", [os.fsencode(path)])
+                    row = connection.execute(
+                        "SELECT entry, crc FROM files WHERE path = ?", [os.fsencode(path)]
+                    )
                     text, crc = row.fetchone() or ("", None)
                     if crc == _checksum(text) and (verdict := _decode(path, stamp, text, layouts)):
                         verdicts[path] = verdict
@@ -68,13 +72,17 @@ class Index:
                     entry: list[object] = [stamp, verdict]
                     if isinstance(verdict, Record):
                         layouts = _encode_layouts(verdict.layouts)
-                        connection.execute("REPLACE INTO layouts VALUES (?, ?)", [_checksum(layouts), layouts])
+                        connection.execute(
+                            "REPLACE INTO layouts VALUES (?, ?)", [_checksum(layouts), layouts]
+                        )
                         entry = [
                             stamp, verdict.product, verdict.start, verdict.end, verdict.shape,
                             astuple(verdict.identity), verdict.simulated, verdict.notes, _checksum(layouts),
                         ]  # fmt: skip
                     text = json.dumps(entry)
-                    connection.execute("REPLACE INTO files VALUES (?, ?, ?)", [os.fsencode(path), text, _checksum(text)])
+                    connection.execute(
+                        "REPLACE INTO files VALUES (?, ?, ?)", [os.fsencode(path), text, _checksum(text)]
+                    )
         except (sqlite3.Error, OSError) as error:
             self._recover(error)
 
@@ -94,7 +102,9 @@ def _decode(path: str, stamp: Stamp, text: str, layouts: dict[int, dict[str, Lay
     if crc not in layouts:
         return None
     identity = Identity(cycle, number, direction, tuple(version), produced)
-    return Record(path, stamp, product, start, end, tuple(shape), identity, simulated, tuple(notes), layouts[crc])
+    return Record(
+        path, stamp, product, start, end, tuple(shape), identity, simulated, tuple(notes), layouts[crc]
+    )
 
 
 def shared_layouts(layouts: dict[str, Layout]) -> dict[str, Layout]:

@@ -18,24 +18,31 @@ from swathlens.progress import Monitor
 
 VERSION = 1  # raise this when the files would differ
 PRODUCTS = ("tc", "tb", "l2c", "mwri")
+GRANULES = "simulated-granules"
 BUOYS = "simulated-buoys.csv"
 _TB_PASSES = 4
 
 
 def simulate(
-    folder: Path, days: float = 1, products: tuple[str, ...] = PRODUCTS, only: tuple[str, ...] = (), monitor: Monitor | None = None
+    folder: Path,
+    days: float = 1,
+    products: tuple[str, ...] = PRODUCTS,
+    only: tuple[str, ...] = (),
+    monitor: Monitor | None = None,
 ) -> None:
-    """Fill `folder`/granules with passes, and write buoys beside it. Files that are there already stay.
+    """Fill `folder`/GRANULES with passes, and write buoys beside it. Files that are there already stay.
 
     `only` keeps L2A files to these channels at Res0.
     """
-    granules = folder / "granules"
+    granules = folder / GRANULES
     granules.mkdir(parents=True, exist_ok=True)
     missing = []
     for product in products:
         passes = (orbit.MWRI if product == "mwri" else orbit.SMR).passes_in(days)
         numbers = range(min(passes, _TB_PASSES) if product == "tb" else passes)
-        missing += [(product, number) for number in numbers if not (granules / file_name(product, number)).exists()]
+        missing += [
+            (product, number) for number in numbers if not (granules / file_name(product, number)).exists()
+        ]
     if not missing and (folder / BUOYS).exists():
         return
     world = World()
@@ -75,7 +82,10 @@ def _whole_or_absent(path: Path) -> Iterator[Path]:
 def buoys(world: World, stations: int, hours: float) -> pd.DataFrame:
     """Hourly reports from the open ocean: the simulation's truth, with a little noise."""
     random = np.random.default_rng(7)
-    lon, lat = random.uniform(-180, 180, 3 * stations), np.degrees(np.arcsin(random.uniform(-0.82, 0.88, 3 * stations)))
+    lon, lat = (
+        random.uniform(-180, 180, 3 * stations),
+        np.degrees(np.arcsin(random.uniform(-0.82, 0.88, 3 * stations))),
+    )
     afloat = np.flatnonzero(world.land_fraction(lon, lat, 120) == 0)[:stations]
     station, hour = (grid.ravel() for grid in np.meshgrid(afloat, np.arange(int(hours) + 1), indexing="ij"))
     scene = world.scene(lon[station], lat[station], hour * 3600.0)

@@ -46,7 +46,9 @@ def _interpolate(grid: np.ndarray, lon: np.ndarray, lat: np.ndarray, out: np.nda
 
 def _sample(grid: np.ndarray, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
     out = np.empty(lon.shape, "f4")
-    _interpolate(grid, np.ravel(lon).astype("f4", copy=False), np.ravel(lat).astype("f4", copy=False), out.ravel())
+    _interpolate(
+        grid, np.ravel(lon).astype("f4", copy=False), np.ravel(lat).astype("f4", copy=False), out.ravel()
+    )
     return out
 
 
@@ -62,15 +64,20 @@ class World:
     def __init__(self) -> None:
         cells = _LAND_CELLS_PER_DEGREE
         to_degrees = Affine(1 / cells, 0, -180, 0, 1 / cells, -90)
-        land = rasterize(list(land_polygons("50m")), (180 * cells, 360 * cells), transform=to_degrees).astype("f4")
+        land = rasterize(list(land_polygons("50m")), (180 * cells, 360 * cells), transform=to_degrees).astype(
+            "f4"
+        )
         self._land = {
-            km: ndimage.gaussian_filter(land, km / 2.355 / KM_PER_DEGREE * cells, mode=("nearest", "wrap"), truncate=2.5)
+            km: ndimage.gaussian_filter(
+                land, km / 2.355 / KM_PER_DEGREE * cells, mode=("nearest", "wrap"), truncate=2.5
+            )
             for km in _BEAM_WIDTHS_KM
         }
         self._inland = ndimage.gaussian_filter(land[::5, ::5], 8, mode=("nearest", "wrap"))
         generator = np.random.default_rng(2020)
         self._weather, self._clouds, self._eddies, self._terrain = (
-            _noise(generator, degrees, roughness) for degrees, roughness in ((40, 2.4), (14, 1.7), (8, 2.2), (35, 1.8))
+            _noise(generator, degrees, roughness)
+            for degrees, roughness in ((40, 2.4), (14, 1.7), (8, 2.2), (35, 1.8))
         )
 
     def land_fraction(self, lon: np.ndarray, lat: np.ndarray, beam_km: float) -> np.ndarray:
@@ -88,7 +95,9 @@ class World:
 
         front = np.abs(lat - 4 + 0.7 * eddies + 1.5 * terrain)
         sst = -1.8 + 30.2 * np.cos(np.radians(np.minimum(front * np.where(lat > 0, 1.2, 1.35), 90))) ** 1.6
-        sst += 1.6 * _bump(lat, 3, 16) * _bump(east, 140, 45) - 4.5 * _bump(lat + 0.7 * eddies, -1, 4) * _bump(east, 258, 32)
+        sst += 1.6 * _bump(lat, 3, 16) * _bump(east, 140, 45) - 4.5 * _bump(
+            lat + 0.7 * eddies, -1, 4
+        ) * _bump(east, 258, 32)
         sst += 5 * _bump(lat, 62, 12) * _bump(lon, -5, 30)
         ice_edge = np.where(lat > 0, 75 + 6 * _bump(lon, 15, 40), 61.5) + 1.3 * terrain + 0.5 * eddies
         ice = _ramp((poleward - ice_edge) / 1.6)
@@ -99,14 +108,18 @@ class World:
         convergence = _bump(lat - 1.5 * weather, 8, 3.5)
         wind = 5.5 + 2 * _bump(poleward, 17, 8) + 5 * storms + (1.3 + 2.2 * storms) * weather + 0.4 * clouds
         vapor = (4 + 5.2 * np.exp(0.075 * sst)) * (1 + 0.14 * weather + 0.04 * clouds) + 10 * convergence
-        lift = np.maximum(0.55 * clouds + 0.35 * weather + 0.5 * storms + 0.9 * convergence - 0.45, 0) * (1 - 0.8 * ice)
+        lift = np.maximum(0.55 * clouds + 0.35 * weather + 0.5 * storms + 0.9 * convergence - 0.45, 0) * (
+            1 - 0.8 * ice
+        )
         rain = 5 * np.maximum(lift - 1.05, 0) ** 1.5
 
         # A typhoon east of the Philippines, which tracks north-west and starts over each week.
         age = days % 7
         dx, dy = (east - 137 + 2 * age) * 0.94 * KM_PER_DEGREE, (lat - 17 - 1.8 * age) * KM_PER_DEGREE
         radius = np.hypot(dx, dy) + 1
-        bands = _ramp(2 * np.sin(2 * np.arctan2(dy, dx) + radius / 70) + 0.6 * clouds) * _bump(radius, 230, 260)
+        bands = _ramp(2 * np.sin(2 * np.arctan2(dy, dx) + radius / 70) + 0.6 * clouds) * _bump(
+            radius, 230, 260
+        )
         wall = _bump(radius, 70, 38)
         gale = 46 * np.minimum(radius / 65, (65 / radius) ** 0.6) * _bump(radius, 0, 900)
         rain = rain + 26 * wall + 9 * bands * _ramp(radius / 25 - 3)
@@ -131,7 +144,9 @@ def _noise(generator: np.random.Generator, degrees: float, roughness: float) -> 
     """A field of unit variance whose largest features are about this wide."""
     shape = (720, 1440)
     wavenumber = np.hypot(np.fft.fftfreq(shape[0], 0.25)[:, None], 1.4 * np.fft.rfftfreq(shape[1], 0.25))
-    spectrum = np.fft.rfft2(generator.standard_normal(shape)) * (1 + (wavenumber * degrees) ** 2) ** (-roughness / 2 - 0.2)
+    spectrum = np.fft.rfft2(generator.standard_normal(shape)) * (1 + (wavenumber * degrees) ** 2) ** (
+        -roughness / 2 - 0.2
+    )
     field = np.fft.irfft2(spectrum, shape)
     return ((field - field.mean()) / field.std()).astype("f4")
 
@@ -143,11 +158,19 @@ def brightness(scene: Scene, land: np.ndarray, gigahertz: float, polarisation: s
         return float(np.interp(gigahertz, (6.9, 10.7, 18.7, 23.8, 37.0, 89.0), values))
 
     vertical = polarisation == "V"
-    calm = at(0.545, 0.555, 0.585, 0.605, 0.655, 0.77) if vertical else at(0.245, 0.25, 0.27, 0.285, 0.32, 0.43)
-    sea = calm + scene.wind_speed * (0.0008 if vertical else 0.0032) - scene.sst * at(0, 0.0003, 0.001, 0.0013, 0.002, 0.003)
+    calm = (
+        at(0.545, 0.555, 0.585, 0.605, 0.655, 0.77) if vertical else at(0.245, 0.25, 0.27, 0.285, 0.32, 0.43)
+    )
+    sea = (
+        calm
+        + scene.wind_speed * (0.0008 if vertical else 0.0032)
+        - scene.sst * at(0, 0.0003, 0.001, 0.0013, 0.002, 0.003)
+    )
     ice = scene.sea_ice_concentration / 100
     soil = 0.955 if vertical else 0.8 + 0.14 * scene.vegetation
-    emissivity = land * soil + (1 - land) * (ice * (at(0.96, 0.96, 0.95, 0.94, 0.92, 0.87) - 0.07 * (not vertical)) + (1 - ice) * sea)
+    emissivity = land * soil + (1 - land) * (
+        ice * (at(0.96, 0.96, 0.95, 0.94, 0.92, 0.87) - 0.07 * (not vertical)) + (1 - ice) * sea
+    )
     surface = land * scene.ground_kelvin + (1 - land) * (scene.sst + 273.15 - 14 * ice)
     depth = (
         at(0.009, 0.01, 0.013, 0.016, 0.04, 0.05)

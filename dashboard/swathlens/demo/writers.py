@@ -28,14 +28,18 @@ _RETRIEVALS = {
 }
 
 
-def _store(group: h5py.Group, name: str, planes: Mapping[int, np.ndarray], count: int = 0, axis: int = 2) -> h5py.Dataset:
+def _store(
+    group: h5py.Group, name: str, planes: Mapping[int, np.ndarray], count: int = 0, axis: int = 2
+) -> h5py.Dataset:
     """Write `count` planes along `axis`, or one plain array. Compressed here, where threads can share the work."""
     first = next(iter(planes.values()))
     shape, chunk = list(first.shape), list(first.shape)
     if count:
         shape.insert(axis, count)
         chunk.insert(axis, 1)
-    dataset = group.create_dataset(name, shape, first.dtype, chunks=tuple(chunk), compression="gzip", shuffle=True)
+    dataset = group.create_dataset(
+        name, shape, first.dtype, chunks=tuple(chunk), compression="gzip", shuffle=True
+    )
     for index, plane in planes.items():
         shuffled = np.ascontiguousarray(plane).view("u1").reshape(-1, plane.itemsize).T.tobytes()
         offset = tuple(index if count and dim == axis else 0 for dim in range(len(shape)))
@@ -64,7 +68,9 @@ def file_name(product: str, number: int) -> str:
     start, end = _instants(orbit.SMR.scan_times(number))[[0, -1]].tolist()
     kind = {"tc": "L2A_TC", "tb": "L2A_TB", "l2c": "L2C_SS"}[product]
     cycle, within = divmod(number, 386)
-    return f"H2B_OPER_SMR_{kind}_{start:%Y%m%dT%H%M%S}_{end:%Y%m%dT%H%M%S}_{51 + cycle:03}_{within + 1:04}_01.h5"
+    return (
+        f"H2B_OPER_SMR_{kind}_{start:%Y%m%dT%H%M%S}_{end:%Y%m%dT%H%M%S}_{51 + cycle:03}_{within + 1:04}_01.h5"
+    )
 
 
 class _Pass:
@@ -127,17 +133,23 @@ class SmrPass(_Pass):
                 found["Location_Flag"] = self.by_pixel(self.misplaced)
                 if not only:
                     found["Earth_Azimuth"] = _counts(looks.azimuth % 360, 0.01)
-                    found["Earth_Incidence"] = _counts(orbit.SMR.incidence + 0.25 * np.sin(np.radians(looks.lat)), 0.01)
+                    found["Earth_Incidence"] = _counts(
+                        orbit.SMR.incidence + 0.25 * np.sin(np.radians(looks.lat)), 0.01
+                    )
                 for name, values in found.items():
                     planes.setdefault(name, {})[index] = values
                 clean = brightness(self.scene, land, channel.gigahertz, channel.label[-1])
                 kelvin[channel] = clean + self.noise(0.5) + 8 * self.abnormal[:, None]
                 # Before calibration there is a gain error, and a bias across the scan.
                 error = 0 if calibrated else 0.012 * clean - 4.5 + np.linspace(-0.8, 0.8, self.shape[1])
-                self._temperature(native, channel.gigahertz, channel.label[-1], "Res0", kelvin[channel] + error)
+                self._temperature(
+                    native, channel.gigahertz, channel.label[-1], "Res0", kelvin[channel] + error
+                )
             for name, stack in planes.items():
                 _store(native, name, stack, 9)
-            bands = {_BANDS.index(channel.label[:-1]): self.by_pixel(self.uncalibrated) for channel in channels}
+            bands = {
+                _BANDS.index(channel.label[:-1]): self.by_pixel(self.uncalibrated) for channel in channels
+            }
             _store(native, "Calibration_Effective_Flag", bands, 5)
             if calibrated:
                 native["Calibration_Coefficient"] = np.tile(np.array([0.988, 4.45], "f4"), (9, 1))
@@ -152,7 +164,9 @@ class SmrPass(_Pass):
                     _store(group, f"{name}_{resolution}", {0: values, 1: values}, 2)
                 for channel, values in kelvin.items():
                     if channel.gigahertz > lowest:
-                        self._temperature(group, channel.gigahertz, channel.label[-1], resolution, _blur(values, beam))
+                        self._temperature(
+                            group, channel.gigahertz, channel.label[-1], resolution, _blur(values, beam)
+                        )
 
     def _geolocation(self, looks: orbit.Looks, land: np.ndarray, fractions: bool) -> dict[str, np.ndarray]:
         ice = np.round(self.scene.sea_ice_concentration / 100 * (1 - land), 2)
@@ -164,7 +178,9 @@ class SmrPass(_Pass):
             "Rain_Flag": (self.scene.rain_rate > 0).astype("u1"),
         }
 
-    def _temperature(self, group: h5py.Group, gigahertz: float, pol: str, resolution: str, kelvin: np.ndarray) -> None:
+    def _temperature(
+        self, group: h5py.Group, gigahertz: float, pol: str, resolution: str, kelvin: np.ndarray
+    ) -> None:
         raw = _counts(kelvin, 0.01)
         raw[self.lost] = -9999
         _store(group, f"{gigahertz}GHz-{pol}_TB_{resolution}", {0: raw})
@@ -178,7 +194,9 @@ class SmrPass(_Pass):
                 _store(native, name.replace("Observation_Point", "Product"), {0: values[common]})
             for name, (code, scale, noise, limits) in _RETRIEVALS.items():
                 truth = getattr(self.scene, name)
-                error = self.noise(noise * (1 + 0.4 * self.scene.rain_rate + 4 * land)) + SST_BIAS * (name == "sst")
+                error = self.noise(noise * (1 + 0.4 * self.scene.rain_rate + 4 * land)) + SST_BIAS * (
+                    name == "sst"
+                )
                 for resolution, (_, beam) in ({"Res0": (0, 0)} | _RESAMPLED).items():
                     if (name, resolution) == ("sst", "Res18"):
                         continue
@@ -186,7 +204,11 @@ class SmrPass(_Pass):
                     raw = _counts(retrieved, scale)
                     raw[_fails(name, self.scene)] = -8888
                     raw[(land > 0.5) | self.lost[:, None]] = -9999
-                    grade = np.ones(self.shape) if limits is None else np.digitize(np.abs(retrieved - truth), limits)
+                    grade = (
+                        np.ones(self.shape)
+                        if limits is None
+                        else np.digitize(np.abs(retrieved - truth), limits)
+                    )
                     group = file.require_group(f"data_fields/{resolution}_Retrieve_Swath_Standard_Product")
                     _store(group, f"{resolution}_{code}", {0: raw[common]})
                     quality = np.where(raw <= -8888, 55537, grade).astype("u2")
@@ -199,7 +221,11 @@ def _fails(name: str, scene: Scene) -> np.ndarray:
 
 
 def _blur(values: np.ndarray, beam_km: float) -> np.ndarray:
-    return ndimage.gaussian_filter(values, (beam_km / 2.355 / 21, beam_km / 2.355 / 12), truncate=2) if beam_km else values
+    return (
+        ndimage.gaussian_filter(values, (beam_km / 2.355 / 21, beam_km / 2.355 / 12), truncate=2)
+        if beam_km
+        else values
+    )
 
 
 class MwriPass(_Pass):
@@ -214,18 +240,26 @@ class MwriPass(_Pass):
         for index, channel in enumerate(MWRI_CHANNELS):
             if channel.label[-1] == "V":
                 land = self.world.land_fraction(lon, lat, float(np.mean(channel.footprint_km)))
-            kelvin = brightness(self.scene, land, channel.gigahertz, channel.label[-1]) + self.noise(0.6) - 1.0
+            kelvin = (
+                brightness(self.scene, land, channel.gigahertz, channel.label[-1]) + self.noise(0.6) - 1.0
+            )
             temperatures[index] = _counts(kelvin - 327.68, 0.01, "i2")
             temperatures[index][self.lost | (silent & (index == 9))] = 29999
         solar_zenith, solar_azimuth = orbit.sun_angles(lon, lat, self.seconds[:, None])
-        days, milliseconds = np.divmod((_instants(self.seconds) - np.datetime64("2000-01-01T12")).astype("i8"), 86_400_000)
+        days, milliseconds = np.divmod(
+            (_instants(self.seconds) - np.datetime64("2000-01-01T12")).astype("i8"), 86_400_000
+        )
         cover = np.array([16, 7, 10, 12, 5, 2])[np.minimum(self.scene.vegetation * 6, 5).astype(int)]
         cover = np.where(land < 0.5, 0, np.where(self.scene.ground_kelvin < 255, 15, cover))
         scan_quality = sum(code * self.episode(0.25, 14) for code in (10000, 100, 10, 1))
         fields = {
             "Geolocation/Latitude": (lat.astype("f4"), 1, 999.999),
             "Geolocation/Longitude": (lon.astype("f4"), 1, 999.9),
-            "Geolocation/SensorZenith": (_counts(orbit.MWRI.incidence + 0.2 * np.sin(np.radians(lat)), 0.01, "i2"), 0.01, 32767),
+            "Geolocation/SensorZenith": (
+                _counts(orbit.MWRI.incidence + 0.2 * np.sin(np.radians(lat)), 0.01, "i2"),
+                0.01,
+                32767,
+            ),
             "Geolocation/SensorAzimuth": (_counts(azimuth, 0.01, "i2"), 0.01, 32767),
             "Geolocation/SolarZenith": (_counts(solar_zenith, 0.01, "i2"), 0.01, 32767),
             "Geolocation/SolarAzimuth": (_counts(solar_azimuth, 0.01, "i2"), 0.01, 32767),
@@ -245,6 +279,10 @@ class MwriPass(_Pass):
                 "Observing Ending Date": f"{end:%Y-%m-%d}", "Observing Ending Time": f"{end:%H:%M:%S}.000",
             })  # fmt: skip
             for name, (values, slope, fill) in fields.items():
-                _store(file, name, {0: values}).attrs.update(Slope=np.float32(slope), Intercept=np.float32(0), FillValue=fill)
-            stored = _store(file, "Data/EARTH_OBSERVE_BT_10_to_89GHz", temperatures, len(temperatures), axis=0)
+                _store(file, name, {0: values}).attrs.update(
+                    Slope=np.float32(slope), Intercept=np.float32(0), FillValue=fill
+                )
+            stored = _store(
+                file, "Data/EARTH_OBSERVE_BT_10_to_89GHz", temperatures, len(temperatures), axis=0
+            )
             stored.attrs.update(Slope=np.float32(0.01), Intercept=np.float32(327.68), FillValue=29999)

@@ -63,7 +63,9 @@ class Histogram:
 
     def to_array(self, attrs: dict[str, str], classes: bool = False) -> xr.DataArray:
         """Round-sized bins over the values present. Far outliers share one wide bin at each end."""
-        edges, counts = (np.zeros(1), np.zeros(0, "i8")) if self.extremes[0] > self.extremes[1] else self._coarse(classes)
+        edges, counts = (
+            (np.zeros(1), np.zeros(0, "i8")) if self.extremes[0] > self.extremes[1] else self._coarse(classes)
+        )
         coords = {
             "value": ("value", (edges[:-1] + edges[1:]) / 2, attrs),
             "lower": ("value", edges[:-1]),
@@ -107,7 +109,9 @@ class TimeBins:
 
     @classmethod
     def spanning(cls, start: int, end: int) -> "TimeBins":
-        seconds = next((size for size in _SECONDS if (end - start) / 1e9 / size <= _MOST_TIME_BINS), _SECONDS[-1])
+        seconds = next(
+            (size for size in _SECONDS if (end - start) / 1e9 / size <= _MOST_TIME_BINS), _SECONDS[-1]
+        )
         width = seconds * 1_000_000_000
         return cls(start // width * width, width, max(end // width - start // width + 1, 0))
 
@@ -136,5 +140,9 @@ def binned_sums(slots: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:
 def moments_dataset(sums: np.ndarray, dim: str, labels: np.ndarray, attrs: dict[str, str]) -> xr.Dataset:
     mean, std = mean_and_std(*sums.T)
     units = {key: value for key, value in attrs.items() if key == "units"}
-    variables = {"mean": (dim, mean, attrs), "std": (dim, std, units), "count": (dim, sums[:, 0].astype("i8"))}
+    variables = {
+        "mean": (dim, mean, attrs),
+        "std": (dim, std, units),
+        "count": (dim, sums[:, 0].astype("i8")),
+    }
     return xr.Dataset(variables, {dim: labels})

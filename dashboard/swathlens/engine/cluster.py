@@ -68,7 +68,9 @@ class ClusterRunner:
         try:
             yield
         except KilledWorker as error:
-            raise ClusterError(f"workers died repeatedly on the same granules; is their memory short? {error}") from error
+            raise ClusterError(
+                f"workers died repeatedly on the same granules; is their memory short? {error}"
+            ) from error
         except (OSError, FutureCancelledError, self._dask.client.ClosedClientError) as error:
             raise ClusterError(f"lost the Dask scheduler at {self._address}: {error}") from error
         except ImportError as error:
@@ -90,7 +92,9 @@ class ClusterRunner:
     def _submit(self, worker: str, function: Callable[..., Any], *arguments: Any) -> Any:
         # Bound first, so that Dask does not search the arguments for tasks.
         task = partial(function, *arguments, self._budget)
-        return self._client.submit(task, key=f"swathlens-{os.urandom(8).hex()}", workers=[worker], allow_other_workers=True)
+        return self._client.submit(
+            task, key=f"swathlens-{os.urandom(8).hex()}", workers=[worker], allow_other_workers=True
+        )
 
     def _wait(self, futures: list[Any], monitor: Monitor) -> None:
         """Return once any of the futures is done."""
@@ -101,7 +105,9 @@ class ClusterRunner:
             except TimeoutError:
                 self._workers()
 
-    def fold(self, start: Callable[[], P], records: Sequence[Record], monitor: Monitor, failed: OnFailure) -> P:
+    def fold(
+        self, start: Callable[[], P], records: Sequence[Record], monitor: Monitor, failed: OnFailure
+    ) -> P:
         answer, done = start(), 0
         running: dict[Any, int] = {}
         with self._explained():
@@ -132,7 +138,11 @@ class ClusterRunner:
         return answer
 
     def stream(
-        self, work: Callable[[Record, ColumnCache], T], records: Sequence[Record], monitor: Monitor, failed: OnFailure
+        self,
+        work: Callable[[Record, ColumnCache], T],
+        records: Sequence[Record],
+        monitor: Monitor,
+        failed: OnFailure,
     ) -> Iterator[T]:
         def submit(record: Record) -> Any:
             with self._explained():

@@ -70,7 +70,9 @@ def load_columns(record: Record, spec: ColumnSpec, cache: ColumnCache) -> Column
     recipe_key = (record.key, spec.key)
     if (recipe := cache.get_all([recipe_key])) and (parts := cache.get_all(recipe[0].keys)):
         track, values, *flags = parts
-        return Columns(track, values, flags[0] if flags else _no_flags(values.samples.shape), recipe[0].keys[0])
+        return Columns(
+            track, values, flags[0] if flags else _no_flags(values.samples.shape), recipe[0].keys[0]
+        )
     with open_source(record, spec.resolution, cache) as source:
         loader = _Loader(record, spec, cache, source)
         columns = loader.load()
@@ -86,7 +88,9 @@ def places_on(projection: Projection, columns: Columns, cache: ColumnCache) -> P
     lonlat = columns.track.places
     if not projection.pole:
         return lonlat
-    return cache.fetch((*columns.track_key, projection.pole), lambda: _places(*projection.forward(lonlat.x, lonlat.y)))
+    return cache.fetch(
+        (*columns.track_key, projection.pole), lambda: _places(*projection.forward(lonlat.x, lonlat.y))
+    )
 
 
 @dataclass
@@ -126,7 +130,9 @@ class _Loader:
             return Columns(track, values, _no_flags(shape), track_key)
         tests = self._flag_tests()
         self.keys.append(self._key("flags", frozenset(tests)))
-        return Columns(track, values, self.cache.fetch(self.keys[2], lambda: self._flags(tests, shape)), track_key)
+        return Columns(
+            track, values, self.cache.fetch(self.keys[2], lambda: self._flags(tests, shape)), track_key
+        )
 
     def _track(self, channel: str | None) -> tuple[tuple[Any, ...], Track]:
         def read() -> Track:
@@ -172,7 +178,9 @@ class _Loader:
             if name in RETRIEVALS and f"{name}_quality" in self.offered:
                 # Rain's only grade is 1, which means valid.
                 limits = (1, 1, 1) if name == "rain_rate" else (0, 1, 2)
-                wanted += [(Term(f"{name}_quality", channel), *test) for test in zip(WORSE_THAN, limits, strict=True)]
+                wanted += [
+                    (Term(f"{name}_quality", channel), *test) for test in zip(WORSE_THAN, limits, strict=True)
+                ]
         return {(self.source.identify(term), bit, limit): term for term, bit, limit in wanted}
 
     def _flags(self, tests: dict[tuple[Hashable, int, float], Term], shape: tuple[int, ...]) -> np.ndarray:

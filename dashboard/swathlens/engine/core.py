@@ -9,6 +9,7 @@ from swathio.errors import GranuleError
 from swathlens.archive.cache import ENTRY_OVERHEAD, ColumnCache
 from swathlens.archive.catalogue import Catalogue, Skipped
 from swathlens.archive.record import Record
+from swathlens.archive.watcher import Watcher
 from swathlens.engine.binning import Scale
 from swathlens.engine.cluster import ClusterRunner
 from swathlens.engine.columns import ColumnSpec, is_cached, load_columns
@@ -31,8 +32,11 @@ class Digest(NamedTuple):
 class Engine:
     def __init__(self, catalogue: Catalogue, budget: int, scheduler: str | None = None) -> None:
         self.catalogue = catalogue
+        self.watcher = Watcher(catalogue)
         self.cache = ColumnCache(budget)
-        self.runner: Runner = ThreadRunner(self.cache) if scheduler is None else ClusterRunner(scheduler, budget)
+        self.runner: Runner = (
+            ThreadRunner(self.cache) if scheduler is None else ClusterRunner(scheduler, budget)
+        )
         # Counts entries rather than bytes: these are small, and must outlive the columns.
         self._memory = ColumnCache(_REMEMBERED * ENTRY_OVERHEAD)
 
@@ -45,7 +49,11 @@ class Engine:
 
     def records_touching(self, plan: Plan, cells: int) -> list[Record]:
         digests = self.digests(plan.selection.spec)
-        return [record for record in plan.records if record.key not in digests or digests[record.key].coverage & cells]
+        return [
+            record
+            for record in plan.records
+            if record.key not in digests or digests[record.key].coverage & cells
+        ]
 
     def scale(self, plan: Plan, spec: ColumnSpec) -> Scale:
         """Fine bins for a variable: at its stored step, else fitted to a few granules."""

@@ -43,7 +43,14 @@ def _stretch(x: float, y: float, wraps: bool) -> tuple[float, float]:
 
 @inline
 def _offset(
-    x: np.ndarray, y: np.ndarray, scan: int, pixel: int, by_scans: int, by_pixels: int, limit: float, wraps: bool
+    x: np.ndarray,
+    y: np.ndarray,
+    scan: int,
+    pixel: int,
+    by_scans: int,
+    by_pixels: int,
+    limit: float,
+    wraps: bool,
 ) -> tuple[bool, float, float]:
     """Whether the neighbour is there and within `limit` on the ground, and the way to it."""
     other_scan, other_pixel = scan + by_scans, pixel + by_pixels
@@ -51,7 +58,7 @@ def _offset(
         return False, 0.0, 0.0
     own_x, own_y = np.float64(x[scan, pixel]), np.float64(y[scan, pixel])
     dx, dy = x[other_scan, other_pixel] - own_x, y[other_scan, other_pixel] - own_y
-    if not dx == dx:
+    if dx != dx:
         return False, 0.0, 0.0
     if wraps and abs(dx) > 180:
         dx -= math.copysign(360.0, dx)
@@ -79,7 +86,14 @@ def _usual_steps(x: np.ndarray, y: np.ndarray, wraps: bool) -> np.ndarray:
 
 @inline
 def _arms(
-    x: np.ndarray, y: np.ndarray, joined: np.ndarray, scan: int, pixel: int, axis: int, limit: float, wraps: bool
+    x: np.ndarray,
+    y: np.ndarray,
+    joined: np.ndarray,
+    scan: int,
+    pixel: int,
+    axis: int,
+    limit: float,
+    wraps: bool,
 ) -> tuple[bool, float, float, bool, float, float]:
     """The ways to the previous and the next sample along an axis; a missing one mirrors the other."""
     before, x0, y0 = _offset(x, y, scan, pixel, axis - 1, -axis, limit, wraps)
@@ -118,7 +132,9 @@ def _corners(
         forward, rightward = corner >= 2, corner in (1, 2)
         has_scan, ax, ay = (fore, fx, fy) if forward else (back, bx, by)
         has_pixel, cx, cy = (right, rx, ry) if rightward else (left, lx, ly)
-        there, dx, dy = _offset(x, y, scan, pixel, 2 * forward - 1, 2 * rightward - 1, 4 * (steps[0] + steps[1]), wraps)
+        there, dx, dy = _offset(
+            x, y, scan, pixel, 2 * forward - 1, 2 * rightward - 1, 4 * (steps[0] + steps[1]), wraps
+        )
         if not (there and has_scan and has_pixel):
             dx, dy = ax + cx, ay + cy
         corners[corner, 0], corners[corner, 1] = (ax + cx + dx) / 4, (ay + cy + dy) / 4
@@ -160,7 +176,13 @@ def padded_bounds(bounds: np.ndarray, reach: np.ndarray, wraps: bool) -> np.ndar
 
 @inline
 def _fill_cell(
-    corners: np.ndarray, centre_x: float, centre_y: float, width: int, height: int, out: np.ndarray, count: int
+    corners: np.ndarray,
+    centre_x: float,
+    centre_y: float,
+    width: int,
+    height: int,
+    out: np.ndarray,
+    count: int,
 ) -> int:
     """Append the pixels that a cell covers, given in pixels; returns the new count."""
     own_column, own_row = math.floor(centre_x), math.floor(centre_y)
@@ -173,7 +195,10 @@ def _fill_cell(
         for edge in range(4):
             crossing = corners[edge, 0] + (level - corners[edge, 1]) * corners[edge, 2]
             crosses = (corners[edge, 1] <= level) != (corners[(edge + 1) & 3, 1] <= level)
-            start, stop = min(start, crossing if crosses else np.inf), max(stop, crossing if crosses else -np.inf)
+            start, stop = (
+                min(start, crossing if crosses else np.inf),
+                max(stop, crossing if crosses else -np.inf),
+            )
         if start > stop:
             continue
         first, last = max(math.ceil(centre_x + start - 0.5), 0), min(math.ceil(centre_x + stop - 0.5), width)

@@ -115,5 +115,8 @@ def grid(engine: Engine, plan: Plan, degrees: float, monitor: Monitor) -> xr.Dat
         "count": (dims, count.astype("i4"), {"long_name": "Samples in the cell", "units": "1"}),
         "std": (dims, std.astype("f4"), spread | {"cell_methods": "area: standard_deviation"}),
     }
-    coords = {"lat": ("lat", cells.lat[::-1], QUANTITIES["lat"]), "lon": ("lon", cells.lon, QUANTITIES["lon"])}
+    coords = {
+        "lat": ("lat", cells.lat[::-1], QUANTITIES["lat"]),
+        "lon": ("lon", cells.lon, QUANTITIES["lon"]),
+    }
     return xr.Dataset(variables, coords, {**provenance(plan, skipped), "cell_degrees": cells.degrees})

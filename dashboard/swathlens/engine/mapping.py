@@ -71,7 +71,9 @@ class MapPainter:
     def __init__(self, view: MapView) -> None:
         self.view = view
         pixels = (0, 0, view.width, view.height)
-        self.raster = Raster(view.aggregate, view.width, view.height, pixels if view.footprints else view.extent)
+        self.raster = Raster(
+            view.aggregate, view.width, view.height, pixels if view.footprints else view.extent
+        )
         self._extent = np.array(view.extent, "f8")
         self._wraps = not view.plane.pole
         self._buffers: tuple[np.ndarray, np.ndarray] | None = None
@@ -79,7 +81,9 @@ class MapPainter:
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_buffers": None}
 
-    def _mesh(self, columns: Columns, places: Places, cache: ColumnCache) -> tuple[footprints.Mesh, np.ndarray]:
+    def _mesh(
+        self, columns: Columns, places: Places, cache: ColumnCache
+    ) -> tuple[footprints.Mesh, np.ndarray]:
         def make() -> tuple[footprints.Mesh, np.ndarray]:
             mesh = footprints.mesh_of(places, columns.track.time, self._wraps)
             return mesh, footprints.padded_bounds(places.bounds, mesh.reach, self._wraps)
@@ -92,7 +96,13 @@ class MapPainter:
         return region.scans_meeting(bounds, self._extent, self._wraps, scans)
 
     def paint(
-        self, columns: Columns, cache: ColumnCache, values: np.ndarray, marks: np.ndarray, scans: np.ndarray, need: int
+        self,
+        columns: Columns,
+        cache: ColumnCache,
+        values: np.ndarray,
+        marks: np.ndarray,
+        scans: np.ndarray,
+        need: int,
     ) -> None:
         view = self.view
         places = places_on(view.plane, columns, cache)
@@ -128,11 +138,19 @@ def _points(
         if found == pixels:
             for pixel in range(pixels):
                 slot = np.uint64(count + pixel)
-                out_x[slot], out_y[slot], out_value[slot] = x[scan, pixel], y[scan, pixel], values[scan, pixel]
+                out_x[slot], out_y[slot], out_value[slot] = (
+                    x[scan, pixel],
+                    y[scan, pixel],
+                    values[scan, pixel],
+                )
         elif found:
             slot = np.uint64(count)
             for pixel in range(pixels):
-                out_x[slot], out_y[slot], out_value[slot] = x[scan, pixel], y[scan, pixel], values[scan, pixel]
+                out_x[slot], out_y[slot], out_value[slot] = (
+                    x[scan, pixel],
+                    y[scan, pixel],
+                    values[scan, pixel],
+                )
                 slot += np.uint64(marks[scan, pixel] & need == need)
         if len(out_time):
             out_time[count : count + found] = time[scan]

@@ -45,7 +45,9 @@ def mark(
         x, y, value = lon[start:stop].ravel(), lat[start:stop].ravel(), values[start:stop].ravel()
         flag, out = flags[start:stop].ravel(), marks[start:stop].ravel()
         for i in range(len(out)):
-            inside = (y[i] >= south) & (y[i] <= north) & (((x[i] >= west) & (x[i] <= east)) | (x[i] <= far_east))
+            inside = (
+                (y[i] >= south) & (y[i] <= north) & (((x[i] >= west) & (x[i] <= east)) | (x[i] <= far_east))
+            )
             out[i] = (
                 base
                 | np.uint8(value[i] == value[i]) * np.uint8(VALID)

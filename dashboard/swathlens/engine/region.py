@@ -68,7 +68,12 @@ def region_coverage(box: Extent, outline: Outline | None) -> int:
 def _encloses(vertices: np.ndarray, x: float, y: float) -> bool:
     inside = False
     for index in range(len(vertices) - 1):
-        x0, y0, x1, y1 = vertices[index, 0], vertices[index, 1], vertices[index + 1, 0], vertices[index + 1, 1]
+        x0, y0, x1, y1 = (
+            vertices[index, 0],
+            vertices[index, 1],
+            vertices[index + 1, 0],
+            vertices[index + 1, 1],
+        )
         if (y0 > y) != (y1 > y) and x < x0 + (y - y0) * (x1 - x0) / (y1 - y0):
             inside = not inside
     return inside

@@ -39,10 +39,16 @@ OnFailure = Callable[[GranuleError], None]
 
 
 class Runner(Protocol):
-    def fold(self, start: Callable[[], P], records: Sequence[Record], monitor: Monitor, failed: OnFailure) -> P: ...
+    def fold(
+        self, start: Callable[[], P], records: Sequence[Record], monitor: Monitor, failed: OnFailure
+    ) -> P: ...
 
     def stream(
-        self, work: Callable[[Record, ColumnCache], T], records: Sequence[Record], monitor: Monitor, failed: OnFailure
+        self,
+        work: Callable[[Record, ColumnCache], T],
+        records: Sequence[Record],
+        monitor: Monitor,
+        failed: OnFailure,
     ) -> Iterator[T]: ...
 
     def close(self) -> None: ...
@@ -62,7 +68,9 @@ class ThreadRunner:
     def __init__(self, cache: ColumnCache) -> None:
         self._cache = cache
 
-    def fold(self, start: Callable[[], P], records: Sequence[Record], monitor: Monitor, failed: OnFailure) -> P:
+    def fold(
+        self, start: Callable[[], P], records: Sequence[Record], monitor: Monitor, failed: OnFailure
+    ) -> P:
         """One answer over all the records, in no set order."""
         pending = deque(records)
         lanes = [start() for _ in range(max(min(CORES, len(records)), 1))]
@@ -95,10 +103,21 @@ class ThreadRunner:
             monitor.preview(partial(_copy_of, start, lanes))
 
     def stream(
-        self, work: Callable[[Record, ColumnCache], T], records: Sequence[Record], monitor: Monitor, failed: OnFailure
+        self,
+        work: Callable[[Record, ColumnCache], T],
+        records: Sequence[Record],
+        monitor: Monitor,
+        failed: OnFailure,
     ) -> Iterator[T]:
         """Each record's own answer, in order, with only a few in memory at once."""
-        return in_order(lambda record: _threads.submit(work, record, self._cache), Future.result, CORES, records, monitor, failed)
+        return in_order(
+            lambda record: _threads.submit(work, record, self._cache),
+            Future.result,
+            CORES,
+            records,
+            monitor,
+            failed,
+        )
 
     def close(self) -> None:
         """The threads are shared, and end with the process."""

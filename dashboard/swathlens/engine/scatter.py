@@ -24,7 +24,9 @@ _NO_TIMES = np.zeros(0)
 
 def value_span(engine: Engine, plan: Plan, monitor: Monitor) -> Span:
     """The range of the selected values, less far outliers."""
-    histogram = overview(engine, plan, Wanted(), Monitor(monitor.progress, cancelled=monitor.cancelled)).result.histogram
+    histogram = overview(
+        engine, plan, Wanted(), Monitor(monitor.progress, cancelled=monitor.cancelled)
+    ).result.histogram
     return regular_span(histogram)
 
 
@@ -54,7 +56,9 @@ class Density:
 
 
 class _Scatter(Partial):
-    def __init__(self, selection: Selection, other: ColumnSpec, spans: tuple[Span, Span], size: tuple[int, int]) -> None:
+    def __init__(
+        self, selection: Selection, other: ColumnSpec, spans: tuple[Span, Span], size: tuple[int, int]
+    ) -> None:
         self.selection, self.other, self.density = selection, other, Density(*spans, *size)
 
     def add(self, record: Record, cache: ColumnCache) -> None:
@@ -80,7 +84,9 @@ def scatter(engine: Engine, plan: Plan, width: int, height: int, monitor: Monito
     )  # fmt: skip
     spans = value_span(engine, plan, monitor), value_span(engine, engine.plan(swapped), monitor)
     start = partial(_Scatter, plan.selection, ColumnSpec(query.resolution, other), spans, (width, height))
-    density = engine.fold(plan, start, monitor)[0].density.to_array(plan.selection.variable.attrs, other.attrs)
+    density = engine.fold(plan, start, monitor)[0].density.to_array(
+        plan.selection.variable.attrs, other.attrs
+    )
     return density.assign_attrs(notices=plan.notices)
 
 

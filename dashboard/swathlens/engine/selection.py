@@ -10,7 +10,15 @@ from swathlens.archive.cache import ColumnCache
 from swathlens.archive.catalogue import Contents
 from swathlens.archive.record import Layout, Record
 from swathlens.engine import marking, region
-from swathlens.engine.columns import FLAG_BITS, NO_TIME, WORSE_THAN, Columns, ColumnSpec, load_columns, places_on
+from swathlens.engine.columns import (
+    FLAG_BITS,
+    NO_TIME,
+    WORSE_THAN,
+    Columns,
+    ColumnSpec,
+    load_columns,
+    places_on,
+)
 from swathlens.engine.query import Query
 from swathlens.engine.variables import Variable, default_variable, resolve_variable
 from swathlens.errors import InputError
@@ -78,7 +86,12 @@ class Selection:
         return self.mark(record, cache, columns, self.scans_in_period(columns))
 
     def mark(
-        self, record: Record, cache: ColumnCache, columns: Columns, timely: np.ndarray, also: np.ndarray | None = None
+        self,
+        record: Record,
+        cache: ColumnCache,
+        columns: Columns,
+        timely: np.ndarray,
+        also: np.ndarray | None = None,
     ) -> Marked:
         """Mark the `timely` scans that meet the region, and `also` these."""
         lon, lat, bounds = columns.track.places
@@ -127,14 +140,21 @@ def is_graded(variable: Variable, layout: Layout) -> bool:
 
 
 def make_plan(
-    contents: Contents, query: Query, *, period: Period | None = None, flagged: bool = False, companions: tuple[str, ...] = ()
+    contents: Contents,
+    query: Query,
+    *,
+    period: Period | None = None,
+    flagged: bool = False,
+    companions: tuple[str, ...] = (),
 ) -> Plan:
     """`period` may be wider than the query's own times. `companions` are other variables that the job will read."""
     product = _product(contents, query.product)
     holding = contents.holdings[product]
     resolution = query.resolution.capitalize()
     if resolution not in holding.layouts:
-        raise InputError(f"{product} has no resolution {query.resolution!r}; it has {', '.join(holding.layouts)}")
+        raise InputError(
+            f"{product} has no resolution {query.resolution!r}; it has {', '.join(holding.layouts)}"
+        )
     layout, owner = holding.layouts[resolution], f"{product} at {resolution}"
     text = default_variable(product, layout) if query.variable is None else query.variable
     variable = resolve_variable(text, layout, owner)
@@ -147,13 +167,21 @@ def make_plan(
     period = period or period_of(query.start, query.end)
     records = records_of(contents, query, period)
     layouts = {record.layouts.get(resolution) for record in records}
-    usable = {found for found in layouts if all(each.is_in(found) for each in (variable, *conditions, *others))}
+    usable = {
+        found for found in layouts if all(each.is_in(found) for each in (variable, *conditions, *others))
+    }
     notices = []
     if usable != layouts:
         complete = [record for record in records if record.layouts.get(resolution) in usable]
-        notices.append(f"{len(records) - len(complete)} granules lack {variable.text} at {resolution} and are left out.")
+        notices.append(
+            f"{len(records) - len(complete)} granules lack {variable.text} at {resolution} and are left out."
+        )
         records = complete
-    graded = [f"{name}_quality" for name, _ in variable.terms if name in RETRIEVALS and query.max_quality is not None]
+    graded = [
+        f"{name}_quality"
+        for name, _ in variable.terms
+        if name in RETRIEVALS and query.max_quality is not None
+    ]
     for name in (*query.exclude, *graded):
         if any(found is not None and name not in found.quantities for found in usable):
             notices.append(f"Some granules lack {name}; that filter keeps all their samples.")
@@ -171,7 +199,11 @@ def records_of(contents: Contents, query: Query, period: Period) -> list[Record]
     if named and (unknown := named - {record.name for record in held}):
         raise InputError(f"{product} has no granule named {', '.join(sorted(unknown))}")
     first, last = period
-    return [record for record in held if record.start <= last and record.end >= first and (not named or record.name in named)]
+    return [
+        record
+        for record in held
+        if record.start <= last and record.end >= first and (not named or record.name in named)
+    ]
 
 
 MIXED_SPOTS = (

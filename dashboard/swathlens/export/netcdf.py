@@ -16,7 +16,11 @@ from swathlens.archive.record import Record
 from swathlens.engine.samples import Table
 
 _EPOCH = np.datetime64("2016-01-01", "ns")
-_TIME_ATTRS = {"units": "seconds since 2016-01-01 00:00:00", "calendar": "standard", "units_metadata": "leap_seconds: none"}
+_TIME_ATTRS = {
+    "units": "seconds since 2016-01-01 00:00:00",
+    "calendar": "standard",
+    "units_metadata": "leap_seconds: none",
+}
 _PACKING = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
 _CHUNK = 65_536
 
@@ -31,12 +35,16 @@ def _set_attrs(target: Any, attrs: Mapping[Any, Any]) -> None:
         name = _cf_name(str(key))
         while name in target.attrs:  # two names in another script may differ only in what was dropped
             name += "_"
-        value = "\n".join(value) if isinstance(value, list) and all(isinstance(v, str) for v in value) else value
+        value = (
+            "\n".join(value) if isinstance(value, list) and all(isinstance(v, str) for v in value) else value
+        )
         if not isinstance(value, str):
             target.attrs[name] = value
         elif value:
             # Classic characters where they will do: older tools cannot read string attributes.
-            target.attrs[name] = np.bytes_(value) if value.isascii() else value.encode(errors="replace").decode()
+            target.attrs[name] = (
+                np.bytes_(value) if value.isascii() else value.encode(errors="replace").decode()
+            )
 
 
 def _finish(file: h5netcdf.File, attrs: Mapping[Any, Any]) -> None:
@@ -51,7 +59,12 @@ def _encode(values: np.ndarray) -> np.ndarray:
 
 
 def _create(
-    file: h5netcdf.File, name: str, dims: tuple[str, ...], dtype: np.dtype, attrs: Mapping[Any, Any], **options: Any
+    file: h5netcdf.File,
+    name: str,
+    dims: tuple[str, ...],
+    dtype: np.dtype,
+    attrs: Mapping[Any, Any],
+    **options: Any,
 ) -> Any:
     attrs = dict(attrs)
     if dtype.kind == "M":
@@ -59,20 +72,31 @@ def _create(
     elif dtype.kind == "b":
         attrs |= {"flag_values": np.array([0, 1], "i1"), "flag_meanings": "not_set set"}
     if attrs.get("units") in ("K", "degC"):
-        measured = "on_scale" if "standard_name" in attrs else "difference" if name in ("std", "difference") else "unknown"
+        measured = (
+            "on_scale"
+            if "standard_name" in attrs
+            else "difference"
+            if name in ("std", "difference")
+            else "unknown"
+        )
         attrs["units_metadata"] = f"temperature: {measured}"
     stored = _encode(np.zeros(0, dtype)).dtype
     if stored.kind == "O":
         variable = file.create_variable(name, dims, h5py.string_dtype(), **options)
     else:
         fill = stored.type(np.nan) if stored.kind == "f" and dims != (name,) and attrs else None
-        variable = file.create_variable(name, dims, stored, fillvalue=fill, **(_PACKING if dims else {}), **options)
+        variable = file.create_variable(
+            name, dims, stored, fillvalue=fill, **(_PACKING if dims else {}), **options
+        )
     _set_attrs(variable, attrs)
     return variable
 
 
 def write_points(
-    path: Path, tables: Iterable[Table], attrs: Mapping[str, Mapping[str, Any]], provenance: Callable[[], dict[str, str]]
+    path: Path,
+    tables: Iterable[Table],
+    attrs: Mapping[str, Mapping[str, Any]],
+    provenance: Callable[[], dict[str, str]],
 ) -> None:
     with h5netcdf.File(path, "w") as file:
         file.dimensions["sample"] = None
@@ -81,7 +105,14 @@ def write_points(
         for table in tables:
             for name in [name for name in table if name not in variables]:
                 placed = {} if name in ("time", "lat", "lon") else {"coordinates": "time lat lon"}
-                variables[name] = _create(file, _cf_name(name), ("sample",), table[name].dtype, {**attrs[name], **placed}, chunks=(_CHUNK,))
+                variables[name] = _create(
+                    file,
+                    _cf_name(name),
+                    ("sample",),
+                    table[name].dtype,
+                    {**attrs[name], **placed},
+                    chunks=(_CHUNK,),
+                )
             if added := len(table["lat"]):
                 file.resize_dimension("sample", count + added)
                 for name, values in table.items():
@@ -95,7 +126,13 @@ def write_grid(path: Path, grid: xr.Dataset) -> None:
         file.dimensions = {"lat": grid.sizes["lat"], "lon": grid.sizes["lon"], "edge": 2}
         for name, axis in (("lat", "Y"), ("lon", "X")):
             centres = grid[name].values
-            _create(file, name, (name,), centres.dtype, grid[name].attrs | {"axis": axis, "bounds": f"{name}_bounds"})[:] = centres
+            _create(
+                file,
+                name,
+                (name,),
+                centres.dtype,
+                grid[name].attrs | {"axis": axis, "bounds": f"{name}_bounds"},
+            )[:] = centres
             edges = centres[:, None] + np.array([-0.5, 0.5]) * grid.attrs["cell_degrees"]
             _create(file, f"{name}_bounds", (name, "edge"), edges.dtype, {})[:] = edges
         for variable, array in grid.data_vars.items():
@@ -132,7 +169,9 @@ def _add_resolution(file: h5netcdf.File, dataset: xr.Dataset, suffix: str) -> No
         if variable_name(name) in file.variables:
             continue
         attrs = dict(variable.attrs)
-        if name not in dataset.coords and (coords := [variable_name(coord) for coord in dataset[name].coords]):
+        if name not in dataset.coords and (
+            coords := [variable_name(coord) for coord in dataset[name].coords]
+        ):
             attrs["coordinates"] = " ".join(coords)
         values = variable.compute().values  # of a copy, so that only one variable is in memory at a time
         values = np.char.decode(values, "utf-8", "replace") if values.dtype.kind == "S" else values

@@ -33,7 +33,10 @@ def write_picture(
     color_range: tuple[float, float] | None, monitor: Monitor,
 ) -> None:  # fmt: skip
     require_choice("colormap", colormap, (*colours.COLOUR_MAPS, None))
-    if color_range and not np.diff(finite_numbers("color_range", color_range, 2, "a low and a high number"))[0] > 0:
+    if (
+        color_range
+        and not np.diff(finite_numbers("color_range", color_range, 2, "a low and a high number"))[0] > 0
+    ):
         raise InputError(f"color_range must run from low to high, not {color_range}")
     variable = plan.selection.variable
     left, bottom, right, top = view.extent
@@ -45,7 +48,9 @@ def write_picture(
     with _drawing:
         figure = Figure((max(width / _DPI, 5) + 1.7, max(height / _DPI, 2) + 1.2), _DPI, layout="compressed")
         axes = figure.add_subplot(xlim=(left, right), ylim=(bottom, top), aspect="equal")
-        _draw_values(axes, plan, result, view, colormap or colours.default_colour_map(variable, aggregate), color_range)
+        _draw_values(
+            axes, plan, result, view, colormap or colours.default_colour_map(variable, aggregate), color_range
+        )
         _draw_geography(axes, view)
         _write_titles(axes, plan, result, aggregate)
         attrs = provenance(plan, result.skipped)
@@ -54,7 +59,12 @@ def write_picture(
 
 
 def _draw_values(
-    axes: Any, plan: Plan, result: Result, view: MapView, colormap: str, color_range: tuple[float, float] | None
+    axes: Any,
+    plan: Plan,
+    result: Result,
+    view: MapView,
+    colormap: str,
+    color_range: tuple[float, float] | None,
 ) -> None:
     quantity, image = plan.selection.variable.quantity, result.map.values
     shades, title = colours.palette(colormap), colours.with_units(quantity.long_name, quantity.units)
@@ -74,7 +84,9 @@ def _draw_values(
     bar.set_label(title, fontsize=9, parse_math=False)
     bar.ax.tick_params(labelsize=8)
     if classed:
-        bar.set_ticks(range(len(shades)), labels=[meaning.replace("_", " ") for _, meaning in quantity.classes])
+        bar.set_ticks(
+            range(len(shades)), labels=[meaning.replace("_", " ") for _, meaning in quantity.classes]
+        )
 
 
 def _draw_geography(axes: Any, view: MapView) -> None:
@@ -103,12 +115,30 @@ def _draw_geography(axes: Any, view: MapView) -> None:
 def _write_titles(axes: Any, plan: Plan, result: Result, aggregate: str) -> None:
     query = plan.query
     title = f"{PRODUCTS[str(query.product)].title}  ·  {plan.selection.variable.quantity.long_name}  ·  {query.resolution}"
-    axes.set_title(title + ("  ·  SIMULATED" if plan.simulated else ""), loc="left", fontsize=10.5, pad=17, parse_math=False)
+    axes.set_title(
+        title + ("  ·  SIMULATED" if plan.simulated else ""),
+        loc="left",
+        fontsize=10.5,
+        pad=17,
+        parse_math=False,
+    )
     facts = [f"{aggregate} of {result.stats.count:,} samples"]
     if plan.records:
         first, last = plan.selection.period
         ends = max(first, plan.records[0].start), min(last, max(record.end for record in plan.records))
-        facts.insert(0, " to ".join(str(np.datetime64(end, "ns").astype("M8[m]")).replace("T", " ") for end in ends) + " UTC")
+        facts.insert(
+            0,
+            " to ".join(str(np.datetime64(end, "ns").astype("M8[m]")).replace("T", " ") for end in ends)
+            + " UTC",
+        )
     facts += [query.direction] if query.direction else []
     facts += [f"without {', '.join(query.exclude)}"] if query.exclude else []
-    axes.annotate("  ·  ".join(facts), (0, 1), (0, 5), xycoords="axes fraction", textcoords="offset points", fontsize=7.5, color="#444b57")
+    axes.annotate(
+        "  ·  ".join(facts),
+        (0, 1),
+        (0, 5),
+        xycoords="axes fraction",
+        textcoords="offset points",
+        fontsize=7.5,
+        color="#444b57",
+    )

@@ -19,7 +19,10 @@ _NAMES = {
         "time obstime observationtime utc gmt 时间 观测时间 时刻 北京时间 世界时",
     ],
     "date": ["date obsdate 日期 观测日期"],
-    "station": ["station stationid stationname buoy buoyid platform platformcode wmo wmoid 站号 站名 站点 浮标 浮标号", "id name 编号"],
+    "station": [
+        "station stationid stationname buoy buoyid platform platformcode wmo wmoid 站号 站名 站点 浮标 浮标号",
+        "id name 编号",
+    ],
     "value": ["value val insitu obs observation measurement 值 数值 观测值 实测值"],
     "sst": [
         "sst seasurfacetemperature seasurfacetemp 海表温度 海面温度 海温 海表面温度 表层水温",
@@ -34,7 +37,14 @@ _NAMES = {
     "tb": ["tb brightnesstemperature 亮温"],
 }
 _QUANTITIES = list(_NAMES)[list(_NAMES).index("sst") :]
-_TIME_PARTS = ("year yyyy yy yr 年", "month mm mo mon 月", "day dd dy 日", "hour hh hr 时", "minute min mn mm 分", "second sec ss 秒")
+_TIME_PARTS = (
+    "year yyyy yy yr 年",
+    "month mm mo mon 月",
+    "day dd dy 日",
+    "hour hh hr 时",
+    "minute min mn mm 分",
+    "second sec ss 秒",
+)
 _BOOKKEEPING = "depth z altitude flag qc quality index no 序号 深度"
 
 
@@ -61,14 +71,18 @@ def _column(index: int, title: str) -> Column:
     else:
         for cut in re.finditer(r"[\s_/,]+|(?=°)", text):
             tail = text[cut.end() :]
-            if cut.start() and (known_unit(tail) or re.fullmatch(r"(?i)utc.*|gmt.*|bjt|local|deg\w*|°?[nsew]?", tail)):
+            if cut.start() and (
+                known_unit(tail) or re.fullmatch(r"(?i)utc.*|gmt.*|bjt|local|deg\w*|°?[nsew]?", tail)
+            ):
                 text, unit = text[: cut.start()], tail
                 break
     return Column(index, title, re.sub(r"[\W_]", "", text.lower()), unit.strip())
 
 
 def _named(columns: list[Column], role: str) -> list[Column]:
-    return next((found for names in _NAMES[role] if (found := [c for c in columns if c.name in names.split()])), [])
+    return next(
+        (found for names in _NAMES[role] if (found := [c for c in columns if c.name in names.split()])), []
+    )
 
 
 def _chosen(columns: list[Column], title: str) -> list[Column]:
@@ -81,22 +95,34 @@ def find_header(sheets: list[Sheet], choices: dict[str, str]) -> tuple[Sheet, He
     candidates = []
     for sheet in sheets:
         for position, (line, cells) in enumerate(sheet.head):
-            if sum(map(bool, cells)) < 3 or sum(parse_number(cell) is not None for cell in cells) > len(cells) / 3:
+            if (
+                sum(map(bool, cells)) < 3
+                or sum(parse_number(cell) is not None for cell in cells) > len(cells) / 3
+            ):
                 continue
             header = Header(position, line, [_column(index, cell) for index, cell in enumerate(cells)])
             named = sum(
-                bool(_chosen(header.columns, choices[role]) if role in choices else _named(header.columns, role))
+                bool(
+                    _chosen(header.columns, choices[role])
+                    if role in choices
+                    else _named(header.columns, role)
+                )
                 for role in ("lat", "lon")
             )
             # A header has records under it, about as wide as itself.
             below = [row for _, row in sheet.head[position + 1 : position + 6]]
-            fits = any(2 * len(row) > len(cells) and sum(parse_number(cell) is not None for cell in row) >= 2 for row in below)
+            fits = any(
+                2 * len(row) > len(cells) and sum(parse_number(cell) is not None for cell in row) >= 2
+                for row in below
+            )
             if named == 2 or fits:
                 candidates.append((named, fits, sheet, header))
     if not candidates:
         if not any(sheet.head for sheet in sheets):
             raise InputError("it is empty")
-        raise InputError("it has no header row; it needs one that names time, latitude, longitude and a value")
+        raise InputError(
+            "it has no header row; it needs one that names time, latitude, longitude and a value"
+        )
     best = max(candidates, key=lambda candidate: candidate[:2])
     return best[2], best[3]
 
@@ -108,7 +134,9 @@ def _refusal(header: Header, role: str, cause: str) -> InputError:
 
 def _single(header: Header, role: str, found: list[Column]) -> Column:
     if len(found) > 1:
-        raise _refusal(header, role, f"{' and '.join(repr(column.title) for column in found)} could each be the {role}")
+        raise _refusal(
+            header, role, f"{' and '.join(repr(column.title) for column in found)} could each be the {role}"
+        )
     if not found:
         raise _refusal(header, role, f"no column on line {header.line} is recognisably the {role}")
     return found[0]
@@ -139,19 +167,28 @@ def time_columns(header: Header, choices: dict[str, str]) -> list[Column]:
         return [*dates[:1], _single(header, "time", times)]
     parts: list[Column] = []
     for names in _TIME_PARTS:
-        part = next((column for column in header.columns if column.name in names.split() and column not in parts), None)
+        part = next(
+            (column for column in header.columns if column.name in names.split() and column not in parts),
+            None,
+        )
         if part is None:
             break
         parts.append(part)
     return parts if len(parts) >= 4 else [_single(header, "time", dates)]
 
 
-def value_column(header: Header, quantity: str, choices: dict[str, str], spare_numeric: list[Column]) -> Column:
+def value_column(
+    header: Header, quantity: str, choices: dict[str, str], spare_numeric: list[Column]
+) -> Column:
     """By the quantity's name, else a general name, else the only column of numbers left over."""
     if chosen := _pick(header, "value", choices):
         return chosen
-    found = (_named(header.columns, quantity) if quantity in _NAMES else []) or _named(header.columns, "value")
+    found = (_named(header.columns, quantity) if quantity in _NAMES else []) or _named(
+        header.columns, "value"
+    )
     if not found:
         foreign = [column for other in _QUANTITIES for column in _named(header.columns, other)]
-        found = [c for c in spare_numeric if c.name and c not in foreign and c.name not in _BOOKKEEPING.split()]
+        found = [
+            c for c in spare_numeric if c.name and c not in foreign and c.name not in _BOOKKEEPING.split()
+        ]
     return _single(header, "value", found)

@@ -62,13 +62,17 @@ class _Reader:
     def __init__(self, data: bytes, options: TableOptions) -> None:
         self.options = options
         sheet, self.header = headers.find_header(sheets(data), options.columns)
-        self.lat, self.lon = (headers.position_column(self.header, role, options.columns) for role in ("lat", "lon"))
+        self.lat, self.lon = (
+            headers.position_column(self.header, role, options.columns) for role in ("lat", "lon")
+        )
         self.time = headers.time_columns(self.header, options.columns)
         titles = [column.title for column in self.header.columns]
         # A header comes again where files were joined.
         self.rows: list[Row] = [row for row in sheet.rows_after(self.header.position) if row[1] != titles]
         self.units_row: list[str] = []
-        if self.rows and not any(re.search(r"\d", _cell(self.rows[0][1], column)) for column in (self.lat, self.lon)):
+        if self.rows and not any(
+            re.search(r"\d", _cell(self.rows[0][1], column)) for column in (self.lat, self.lon)
+        ):
             cells = self.rows[0][1]
             if not any(values.parse_number(cell) not in (None, 1) or times.has_date(cell) for cell in cells):
                 self.units_row = self.rows.pop(0)[1]
@@ -99,7 +103,9 @@ class _Reader:
         label = " ".join(f"{column.title} {self._unit(column)}" for column in self.time)
         given = self.options.utc_offset
         offset = times.declared_offset(label) if given is None else times.parse_offset(str(given)) or 0
-        return times.parse_times(texts, self.lines.tolist(), self._unit(self.time[-1]), offset, self.options.date_order)
+        return times.parse_times(
+            texts, self.lines.tolist(), self._unit(self.time[-1]), offset, self.options.date_order
+        )
 
     def _values(self, column: Column, target: str) -> tuple[np.ndarray, str]:
         """In the target's unit, with inf for text that is neither a number nor a marker."""
@@ -124,11 +130,17 @@ class _Reader:
         known = np.flatnonzero(np.isfinite(value) & (value != 99) & (value != 99.9))
         if quantity != "sst" or not known.size:
             return
-        for (low, high), name, unit in (((260, 320), "kelvin", "K"), ((45, 105), "Fahrenheit", "degF"), ((-280, -225), "°C", "degC")):
+        for (low, high), name, unit in (
+            ((260, 320), "kelvin", "K"),
+            ((45, 105), "Fahrenheit", "degF"),
+            ((-280, -225), "°C", "degC"),
+        ):
             alike = known[(value[known] > low) & (value[known] < high)]
             if 4 * len(alike) > len(known):
                 example = f"{self._texts(column)[alike[0]]!r} on line {self.lines[alike[0]]}"
-                raise InputError(f"{column.title!r} looks like {name} ({example}); if it is, say so (--units {unit})")
+                raise InputError(
+                    f"{column.title!r} looks like {name} ({example}); if it is, say so (--units {unit})"
+                )
 
     def read(self, name: str, quantity: str, units: str) -> Records:
         station = headers.station_column(self.header)
@@ -136,7 +148,8 @@ class _Reader:
         spare = [
             column
             for column in self.header.columns
-            if column not in taken and any(values.split_unit(_cell(cells, column))[0] is not None for _, cells in self.rows[:200])
+            if column not in taken
+            and any(values.split_unit(_cell(cells, column))[0] is not None for _, cells in self.rows[:200])
         ]
         column = headers.value_column(self.header, quantity, self.options.columns, spare)
         lat, lon, time = self._degrees(self.lat, "ns"), self._degrees(self.lon, "ew"), self._times()
@@ -154,7 +167,10 @@ class _Reader:
             "value implausible": (value < low) | (value > high),
         }
         usable, unusable = np.ones(len(lat), bool), {}
-        notices = [f"Values are from the column {column.title!r}, " + (f"in {declared}." if declared else f"taken as {units}.")]
+        notices = [
+            f"Values are from the column {column.title!r}, "
+            + (f"in {declared}." if declared else f"taken as {units}.")
+        ]
         for reason, faulty in faults.items():
             if (found := np.flatnonzero(faulty & usable)).size:
                 unusable[reason] = len(found)
@@ -162,8 +178,16 @@ class _Reader:
             usable &= ~faulty
         if not usable.any():
             causes = ", ".join(f"{reason} ({count})" for reason, count in unusable.items())
-            raise InputError(f"no record is usable: {causes}. Line {self.lines[0]} reads {self.rows[0][1][:12]}")
-        table = {"line": self.lines, "time": time, "lat": lat, "lon": np.where(lon >= 180, np.round(lon - 360, 9), lon), "value": value}
+            raise InputError(
+                f"no record is usable: {causes}. Line {self.lines[0]} reads {self.rows[0][1][:12]}"
+            )
+        table = {
+            "line": self.lines,
+            "time": time,
+            "lat": lat,
+            "lon": np.where(lon >= 180, np.round(lon - 360, 9), lon),
+            "value": value,
+        }
         if station:
             table["station"] = np.array(self._texts(station), object)
         return Records(name, {key: found[usable] for key, found in table.items()}, unusable, tuple(notices))

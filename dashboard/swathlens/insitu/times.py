@@ -12,22 +12,27 @@ from swathlens.insitu.values import parse_number, tidy
 
 DATE_ORDERS = ("day-first", "month-first")
 
-_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()
+_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _ZONE = r"(?:z|utc|gmt|ut)?\s*(?:([+-])(\d{1,2}):?(\d\d)?)?"
 _CLOCK = (
     r"(?:[\st,_]*(?:at )?(?P<before>上午|下午)?\s*(?P<hour>\d{1,2})(?:[:.h时点](?P<minute>\d{1,2})?"
     r"(?:[:.分](?P<second>\d{1,2}(?:[.,]\d+)?)?秒?)?)?\s*(?P<half>[ap]\.?m\.?)?)?"
 )
 _PACKED_CLOCK = r"(?:[\st_]*(?P<hour>\d\d)(?::?(?P<minute>\d\d)(?::?(?P<second>\d\d(?:\.\d+)?))?)?)?"
-_YEAR_FIRST = r"(?P<year>\d{4})\s*[-/.年]\s*(?P<month>\d{1,2}|[a-z]{3,9})\s*[-/.月]\s*(?P<day>\d{1,2})(?!\d)日?"
+_YEAR_FIRST = (
+    r"(?P<year>\d{4})\s*[-/.年]\s*(?P<month>\d{1,2}|[a-z]{3,9})\s*[-/.月]\s*(?P<day>\d{1,2})(?!\d)日?"
+)
 _SPELLINGS = [
-    re.compile(rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?{pattern}\s*(?P<zone>[a-z]*\s*(?:[+-][\d:]+)?)")
+    re.compile(
+        rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?{pattern}\s*(?P<zone>[a-z]*\s*(?:[+-][\d:]+)?)"
+    )
     for pattern in (
         _YEAR_FIRST + _CLOCK,
         _YEAR_FIRST + _PACKED_CLOCK,
         r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)" + _PACKED_CLOCK,
         r"(?P<first>\d{1,2})(?P<mark>[-/.])(?P<middle>\d{1,2})[-/.](?P<year>\d{4}|\d\d)(?!\d)" + _CLOCK,
-        r"(?P<day>\d{1,2})(?:st|nd|rd|th|\.)?[-\s]*(?P<month>[a-z]{3,9})[-\s.,]*(?P<year>\d{4}|\d\d)(?!\d)" + _CLOCK,
+        r"(?P<day>\d{1,2})(?:st|nd|rd|th|\.)?[-\s]*(?P<month>[a-z]{3,9})[-\s.,]*(?P<year>\d{4}|\d\d)(?!\d)"
+        + _CLOCK,
         r"(?P<month>[a-z]{3,9})[-\s.]*(?P<day>\d{1,2})(?:st|nd|rd|th)?[-\s,]+(?P<year>\d{4})" + _CLOCK,
     )
 ]
@@ -53,7 +58,9 @@ def declared_offset(label: str) -> float:
     if match := re.search(r"(?:utc|gmt)\s*[+-][\d:]+", label):
         return parse_offset(match[0]) or 0
     if re.search(r"local|当地|本地|\b(?:[cemp][sd]t|lst|ldt|cest|cet|jst|ist)\b", label):
-        raise InputError(f"the time column is in local time ({label.strip()!r}); give its offset (--utc-offset)")
+        raise InputError(
+            f"the time column is in local time ({label.strip()!r}); give its offset (--utc-offset)"
+        )
     return 0
 
 
@@ -67,7 +74,11 @@ def has_date(text: str) -> bool:
 
 def _day_first(parsed: dict[str, Parts | None], lines: dict[str, int], order: str | None) -> bool:
     """For dates that end in the year. One date that can be read only one way settles it for the column."""
-    pairs = {text: (int(str(p["first"])), int(str(p["middle"]))) for text, p in parsed.items() if p and p.get("first")}
+    pairs = {
+        text: (int(str(p["first"])), int(str(p["middle"])))
+        for text, p in parsed.items()
+        if p and p.get("first")
+    }
     if order or not pairs:
         return order != "month-first"
     day_first = next((text for text, (first, middle) in pairs.items() if first > 12 >= middle), None)
@@ -77,7 +88,11 @@ def _day_first(parsed: dict[str, Parts | None], lines: dict[str, int], order: st
             f"its dates mix day-first ({day_first!r}, line {lines[day_first]}) "
             f"and month-first ({month_first!r}, line {lines[month_first]})"
         )
-    doubtful = [text for text, (first, middle) in pairs.items() if first != middle and (parsed[text] or {})["mark"] != "."]
+    doubtful = [
+        text
+        for text, (first, middle) in pairs.items()
+        if first != middle and (parsed[text] or {})["mark"] != "."
+    ]
     if doubtful and not (day_first or month_first):
         raise InputError(
             f"day and month are ambiguous in {doubtful[0]!r} on line {lines[doubtful[0]]}; "
@@ -93,8 +108,12 @@ def _seconds(parts: Parts, day_first: bool, offset: float) -> float:
         day, month = (parts["first"], parts["middle"]) if day_first else (parts["middle"], parts["first"])
     year = int(str(parts["year"]))
     year += 0 if year > 99 else 2000 if year < 70 else 1900
-    date = datetime.date(year, int(str(month)) if str(month).isdigit() else _MONTHS.index(str(month)[:3]) + 1, int(str(day)))
-    hour, minute, second = (float((parts[name] or "0").replace(",", ".")) for name in ("hour", "minute", "second"))
+    date = datetime.date(
+        year, int(str(month)) if str(month).isdigit() else _MONTHS.index(str(month)[:3]) + 1, int(str(day))
+    )
+    hour, minute, second = (
+        float((parts[name] or "0").replace(",", ".")) for name in ("hour", "minute", "second")
+    )
     if half := parts.get("half") or parts.get("before"):
         hour = hour % 12 + 12 * (half[0] in "p下")
     zone = parse_offset(parts["zone"]) if parts["zone"] else offset
@@ -108,7 +127,11 @@ def _counted(text: str, unit: str, offset: float) -> float | None:
     number = parse_number(text)
     if number is None:
         return None
-    if (since := re.fullmatch(r"([a-z]{3})\w* since (.+)", unit)) and since[1] in _SECONDS_IN and (epoch := _parts(since[2])):
+    if (
+        (since := re.fullmatch(r"([a-z]{3})\w* since (.+)", unit))
+        and since[1] in _SECONDS_IN
+        and (epoch := _parts(since[2]))
+    ):
         return _seconds(epoch, True, offset) + number * _SECONDS_IN[since[1]]
     if 25_569 < number < 80_000:
         return round((number - 25_569) * 86_400, 1) - offset
@@ -116,7 +139,9 @@ def _counted(text: str, unit: str, offset: float) -> float | None:
     return next((number / scale for scale in (1, 1000) if 3e8 < number / scale < 1.9e9), None)
 
 
-def parse_times(texts: Sequence[str], line_numbers: Sequence[int], unit: str, offset: float, order: str | None) -> np.ndarray:
+def parse_times(
+    texts: Sequence[str], line_numbers: Sequence[int], unit: str, offset: float, order: str | None
+) -> np.ndarray:
     """NaT where a time cannot be read. `offset` applies to those that carry none of their own."""
     tidied = [tidy(text) for text in texts]
     lines = dict(zip(tidied[::-1], line_numbers[::-1], strict=True))
@@ -126,8 +151,15 @@ def parse_times(texts: Sequence[str], line_numbers: Sequence[int], unit: str, of
     if dated and not any(parts["hour"] for parts in dated):
         raise InputError("its dates have no time of day, which a match-up needs")
     for text, parts in parsed.items():
-        if parts and parts["hour"] and re.fullmatch("[a-z]{3,4}", parts["zone"] or "") and parse_offset(str(parts["zone"])) is None:
-            raise InputError(f"the time zone in {text!r} on line {lines[text]} is ambiguous; write an offset, such as +08:00")
+        if (
+            parts
+            and parts["hour"]
+            and re.fullmatch("[a-z]{3,4}", parts["zone"] or "")
+            and parse_offset(str(parts["zone"])) is None
+        ):
+            raise InputError(
+                f"the time zone in {text!r} on line {lines[text]} is ambiguous; write an offset, such as +08:00"
+            )
     day_first = _day_first(parsed, lines, order)
     for text, parts in parsed.items():
         try:

@@ -31,7 +31,14 @@ METHODS = ("auto", "nearest", "grid")
 
 
 def compare(
-    engine: Engine, a: Query, b: Query, method: str, window: Window, degrees: float, view: MapView, monitor: Monitor
+    engine: Engine,
+    a: Query,
+    b: Query,
+    method: str,
+    window: Window,
+    degrees: float,
+    view: MapView,
+    monitor: Monitor,
 ) -> Comparison:
     require_choice("method", method, METHODS)
     first = engine.plan(a)
@@ -53,7 +60,9 @@ def compare(
         differences, image, tables, skipped = _by_cell(engine, first, second, cells, view, start(), monitor)
     a_attrs, b_attrs = first.selection.variable.attrs, second.selection.variable.attrs
     simulated = first.simulated or second.simulated
-    attrs = provenance(first, skipped) | {f"b_{key}": text for key, text in provenance(second, skipped).items()}
+    attrs = provenance(first, skipped) | {
+        f"b_{key}": text for key, text in provenance(second, skipped).items()
+    }
     notices += [*first.notices, *second.notices, *(f"Skipped {path}: {cause}" for path, cause in skipped)]
     return Comparison(
         method, description, differences.stats, view.to_array(image, "difference", difference_attrs(a_attrs)),
@@ -78,7 +87,11 @@ def _plan_b(engine: Engine, first: Plan, b: Query, method: str) -> tuple[Plan, l
     if method == "grid" and b.start is None and b.end is None:
         b = b.replace(start=a.start, end=a.end)
     shared = [name for name in a.exclude if name in offered_flags(layout)]
-    notices = [f"B has no {name} flag, so that filter applies to A alone." for name in a.exclude if name not in shared]
+    notices = [
+        f"B has no {name} flag, so that filter applies to A alone."
+        for name in a.exclude
+        if name not in shared
+    ]
     b = b.replace(exclude=(*b.exclude, *shared))
     for name in ("land", "ice"):
         if f"{name}_fraction" in layout.quantities and not getattr(b, f"{name}_threshold") and name in shared:
@@ -92,7 +105,9 @@ def _check_alike(first: Plan, second: Plan) -> list[str]:
     a, b = first.selection.variable, second.selection.variable
     if a.quantity.units != b.quantity.units:
         units = [variable.quantity.units or "no known unit" for variable in (a, b)]
-        raise InputError(f"unlike units cannot be compared: A ({a.text}) is in {units[0]}, B ({b.text}) in {units[1]}")
+        raise InputError(
+            f"unlike units cannot be compared: A ({a.text}) is in {units[0]}, B ({b.text}) in {units[1]}"
+        )
     bands = [
         " and ".join(
             f"{channel.gigahertz:g} GHz {channel.label[-1]}"
@@ -102,7 +117,9 @@ def _check_alike(first: Plan, second: Plan) -> list[str]:
         for plan in (first, second)
     ]
     if bands[0] != bands[1]:
-        return [f"The frequencies or polarisations differ: A is {bands[0] or a.text}, B is {bands[1] or b.text}."]
+        return [
+            f"The frequencies or polarisations differ: A is {bands[0] or a.text}, B is {bands[1] or b.text}."
+        ]
     if {term.name for term in a.terms} != {term.name for term in b.terms}:
         return [f"The quantities differ: A is {a.text}, B is {b.text}."]
     return []
@@ -172,9 +189,17 @@ _Outcome = tuple[Differences, np.ndarray, Callable[[Monitor], Iterator[Table]], 
 
 
 def _by_nearest(
-    engine: Engine, first: Plan, second: Plan, window: Window, view: MapView, start: Callable[[], Differences], monitor: Monitor
+    engine: Engine,
+    first: Plan,
+    second: Plan,
+    window: Window,
+    view: MapView,
+    start: Callable[[], Differences],
+    monitor: Monitor,
 ) -> _Outcome:
-    pairer = _Pairer(first.selection, second.selection, engine.records_touching(second, second.selection.coverage), window)
+    pairer = _Pairer(
+        first.selection, second.selection, engine.records_touching(second, second.selection.coverage), window
+    )
     done, skipped = engine.fold(first, partial(_Paired, pairer, view, start), monitor)
 
     def tables(monitor: Monitor) -> Iterator[Table]:
@@ -185,7 +210,13 @@ def _by_nearest(
 
 
 def _by_cell(
-    engine: Engine, first: Plan, second: Plan, cells: Cells, view: MapView, differences: Differences, monitor: Monitor
+    engine: Engine,
+    first: Plan,
+    second: Plan,
+    cells: Cells,
+    view: MapView,
+    differences: Differences,
+    monitor: Monitor,
 ) -> _Outcome:
     if second.selection.box != first.selection.box:
         raise InputError("to be compared cell by cell, A and B need the same bbox")
@@ -209,6 +240,8 @@ def _by_cell(
     axes = view.to_array(np.zeros((view.height, view.width)), "", {})
     lon, lat = view.plane.inverse(*np.meshgrid(*(axes[dim].values for dim in axes.dims[::-1])))
     at_row = ((90 - lat) // cells.degrees - cells.rows.start).astype(int)
-    at_column = (((lon + 180) // cells.degrees - cells.columns.start) % round(360 / cells.degrees)).astype(int)
+    at_column = (((lon + 180) // cells.degrees - cells.columns.start) % round(360 / cells.degrees)).astype(
+        int
+    )
     image = padded[np.clip(at_row, -1, len(cells.rows)), np.minimum(at_column, len(cells.columns))]
     return differences, image, lambda _: iter([table]), a_skipped + b_skipped

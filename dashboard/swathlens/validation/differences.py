@@ -60,13 +60,22 @@ class Comparison:
     def pairs(self) -> xr.Dataset:
         """Every pair. Satellite pairs are found again when first asked for, since there may be many millions."""
         attrs = pair_attrs(self)
-        variables = {name: ("pair", values, attrs[name]) for name, values in concatenate(self._tables(Monitor())).items()}
+        variables = {
+            name: ("pair", values, attrs[name])
+            for name, values in concatenate(self._tables(Monitor())).items()
+        }
         return xr.Dataset(variables, attrs=self.attrs).set_coords(["time", "lat", "lon"])
 
 
 def pair_attrs(comparison: Comparison) -> dict[str, dict[str, str]]:
     units = {"units": comparison.scatter["x"].attrs.get("units", "1")}
-    titles = {"a": "Value of A", "b": "Value of B", "difference": "A minus B", "satellite": "Satellite", "insitu": "In situ"}
+    titles = {
+        "a": "Value of A",
+        "b": "Value of B",
+        "difference": "A minus B",
+        "satellite": "Satellite",
+        "insitu": "In situ",
+    }
     attrs = {name: {"long_name": title} | units for name, title in titles.items()}
     attrs |= {name: COLUMN_ATTRS[name] for name in ("time", "lat", "lon", "scan", "pixel")}
     attrs |= {
@@ -80,7 +89,9 @@ def pair_attrs(comparison: Comparison) -> dict[str, dict[str, str]]:
     for side in ("b", "satellite"):
         attrs[f"{side}_lat"] = {"long_name": f"Latitude of {side}", "units": "degree"}
         attrs[f"{side}_lon"] = {"long_name": f"Longitude of {side}", "units": "degree"}
-    return attrs | {f"{side}_count": {"long_name": f"Samples of {side} in the cell", "units": "1"} for side in "ab"}
+    return attrs | {
+        f"{side}_count": {"long_name": f"Samples of {side} in the cell", "units": "1"} for side in "ab"
+    }
 
 
 class Differences:
@@ -92,7 +103,9 @@ class Differences:
         sizes = {"time": time_bins.count, "lat": _LATITUDE_BINS, "value": _VALUE_BINS, "pixel": pixels}
         self.sums = {name: np.zeros((size, 3)) for name, size in sizes.items()}
 
-    def add(self, a: np.ndarray, b: np.ndarray, lat: np.ndarray, time: np.ndarray, pixel: np.ndarray | None) -> None:
+    def add(
+        self, a: np.ndarray, b: np.ndarray, lat: np.ndarray, time: np.ndarray, pixel: np.ndarray | None
+    ) -> None:
         low, high = self.span
         difference, centred = a.astype("f8") - b, b.astype("f8") - (low + high) / 2
         products = (centred, difference, centred**2, difference**2, centred * difference)
@@ -100,7 +113,9 @@ class Differences:
         self.histogram.add(difference.astype("f4"))
         self.density.add(b.astype("f4"), a.astype("f4"))
         timed = ~np.isnat(time)
-        self._bin("time", (time[timed].view("i8") - self.time_bins.first) // self.time_bins.width, difference[timed])
+        self._bin(
+            "time", (time[timed].view("i8") - self.time_bins.first) // self.time_bins.width, difference[timed]
+        )
         self._bin("lat", (lat.astype("f8") + 90) // (180 / _LATITUDE_BINS), difference)
         # By the pair's mean: binning by either side alone would turn its noise into a slope.
         self._bin("value", (b + difference / 2 - low) / (high - low) * _VALUE_BINS, difference)
@@ -125,13 +140,27 @@ class Differences:
         if not count:
             return PairStats(0, *[math.nan] * 6)
         b, bias, b_squared, squared, crossed = map(float, self.moments[1:] / count)
-        b_variance, variance, covariance = b_squared - b * b, max(squared - bias * bias, 0), crossed - b * bias
+        b_variance, variance, covariance = (
+            b_squared - b * b,
+            max(squared - bias * bias, 0),
+            crossed - b * bias,
+        )
         a_variance = b_variance + 2 * covariance + variance
         rounding = 1e-12 * (b_squared + squared)
         slope = 1 + covariance / b_variance if b_variance > rounding else math.nan
-        correlation = slope * math.sqrt(max(b_variance, 0) / a_variance) if a_variance > rounding else math.nan
+        correlation = (
+            slope * math.sqrt(max(b_variance, 0) / a_variance) if a_variance > rounding else math.nan
+        )
         intercept = bias + (1 - slope) * (b + sum(self.span) / 2)
-        return PairStats(count, bias, math.sqrt(variance), math.sqrt(squared), float(np.clip(correlation, -1, 1)), slope, intercept)
+        return PairStats(
+            count,
+            bias,
+            math.sqrt(variance),
+            math.sqrt(squared),
+            float(np.clip(correlation, -1, 1)),
+            slope,
+            intercept,
+        )
 
     def views(
         self, a_attrs: dict[str, str], b_attrs: dict[str, str]
@@ -144,9 +173,18 @@ class Differences:
             "value": low + (np.arange(_VALUE_BINS) + 0.5) * (high - low) / _VALUE_BINS,
             "pixel": np.arange(len(self.sums["pixel"])),
         }
-        latitude, value, pixel = (moments_dataset(self.sums[name], name, at, attrs) for name, at in centres.items())
+        latitude, value, pixel = (
+            moments_dataset(self.sums[name], name, at, attrs) for name, at in centres.items()
+        )
         series = self.time_bins.to_dataset(self.sums["time"], attrs)
-        return self.histogram.to_array(attrs), series, self.density.to_array(b_attrs, a_attrs), latitude, value, pixel
+        return (
+            self.histogram.to_array(attrs),
+            series,
+            self.density.to_array(b_attrs, a_attrs),
+            latitude,
+            value,
+            pixel,
+        )
 
 
 def difference_attrs(attrs: dict[str, str]) -> dict[str, str]:

@@ -32,7 +32,11 @@ def _match_granule(
     marked = selection.apply(record, cache)
     near = with_vectors(rows(seekers, np.arange(first, last)))
     # Only scans at some record's latitude can hold a partner.
-    bounds, reach, lat = marked.columns.track.places.bounds, window.km / KM_PER_DEGREE + 0.001, np.sort(near["lat"])
+    bounds, reach, lat = (
+        marked.columns.track.places.bounds,
+        window.km / KM_PER_DEGREE + 0.001,
+        np.sort(near["lat"]),
+    )
     reached = np.searchsorted(lat, bounds[:, 1] - reach) < np.searchsorted(lat, bounds[:, 3] + reach, "right")
     candidates = with_vectors(table_of(marked, marked._replace(scans=marked.scans & reached).indices()))
     paired, chosen, km = nearest(near, candidates, window)
@@ -45,7 +49,9 @@ def _timely(time: np.ndarray, record: Record, window: Window) -> tuple[int, int]
     return int(first), int(last)
 
 
-def matchup(engine: Engine, plan: Plan, insitu: Records, window: Window, view: MapView, monitor: Monitor) -> Comparison:
+def matchup(
+    engine: Engine, plan: Plan, insitu: Records, window: Window, view: MapView, monitor: Monitor
+) -> Comparison:
     records = rows(insitu.table, np.argsort(insitu.table["time"], kind="stable"))
     seekers = {name: records[name] for name in ("time", "lat", "lon")}
     covered = np.zeros(len(seekers["time"]), bool)

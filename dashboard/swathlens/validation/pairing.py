@@ -50,7 +50,10 @@ def with_vectors(table: Table) -> Table:
 
 def nearest(seekers: Table, candidates: Table, window: Window) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Which seekers have a partner, which candidate it is, and how far in km. Both tables need `with_vectors`."""
-    pending, usable = window.near(seekers["time"], candidates["time"]), window.near(candidates["time"], seekers["time"])
+    pending, usable = (
+        window.near(seekers["time"], candidates["time"]),
+        window.near(candidates["time"], seekers["time"]),
+    )
     partner, chord = np.full(len(seekers["time"]), -1), np.zeros(len(seekers["time"]))
     if usable.size and pending.size:
         tree = KDTree(candidates["vector"][usable], leafsize=32, balanced_tree=False, compact_nodes=False)

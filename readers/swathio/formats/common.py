@@ -20,7 +20,11 @@ def plane(slab: Slab, decode: Callable[..., Any]) -> Plane:
 
 
 def add_field(
-    swath: Swath, name: str, planes: Plane | Sequence[Plane], dtype: str = "f4", attrs: dict[str, Any] | None = None
+    swath: Swath,
+    name: str,
+    planes: Plane | Sequence[Plane],
+    dtype: str = "f4",
+    attrs: dict[str, Any] | None = None,
 ) -> None:
     """Add a variable on the swath's grid: one plane for all channels, or a plane for each."""
     dims = ("scan", "pixel") if isinstance(planes, Plane) else ("channel", "scan", "pixel")
@@ -28,7 +32,9 @@ def add_field(
     swath.fields[name] = Field(dims, dtype, planes, attrs or QUANTITIES[name])
 
 
-def add_positions(swath: Swath, slabs: tuple[Slab, Slab] | list[tuple[Slab, Slab]], decode: Positions) -> None:
+def add_positions(
+    swath: Swath, slabs: tuple[Slab, Slab] | list[tuple[Slab, Slab]], decode: Positions
+) -> None:
     for part, name in enumerate(("lat", "lon")):
         if isinstance(slabs, list):
             add_field(swath, name, [Plane(pair, decode, part) for pair in slabs])

@@ -20,7 +20,10 @@ _NAME = re.compile(r"_(\d{3})_(\d{4})_(\d+)(?:\D|$)")
 
 
 def read_granule(
-    survey: Survey, product: str, read_swath: Callable[[Survey, str, int], Swath], resolutions: tuple[str, ...] = RESOLUTIONS
+    survey: Survey,
+    product: str,
+    read_swath: Callable[[Survey, str, int], Swath],
+    resolutions: tuple[str, ...] = RESOLUTIONS,
 ) -> Granule:
     """Res0 is essential; each other resolution is there if it can be."""
     platform = lookup_text(survey.header, "PlatformShortName")
@@ -58,7 +61,9 @@ def _identity(survey: Survey) -> Identity:
         int(text) if (text := lookup_text(header, key)).isdecimal() else int(named[group]) if named else None
         for key, group in (("CycleNumber", 1), ("PassNumber", 2))
     )
-    direction = {"A": "ascending", "D": "descending"}.get(lookup_text(header, "OrbitDirection")[:1].upper(), "")
+    direction = {"A": "ascending", "D": "descending"}.get(
+        lookup_text(header, "OrbitDirection")[:1].upper(), ""
+    )
     produced = parse_instant(lookup_text(header, "ProductionDateTime"))
     return Identity(cycle, number, direction, (int(named[3]),) if named else (), str(produced or ""))
 
@@ -83,9 +88,13 @@ def _read_time(survey: Survey) -> np.ndarray:
     if counted is not None and spelled is not None:
         wrong = ~np.isnat(spelled) & ~(np.abs(counted - spelled) <= np.timedelta64(2, "s"))
         if wrong.any():
-            survey.note(f"Scan_time is missing or wrong in {wrong.sum()} scans; Scan_time_Trans is used there.")
+            survey.note(
+                f"Scan_time is missing or wrong in {wrong.sum()} scans; Scan_time_Trans is used there."
+            )
             time = np.where(wrong, spelled, counted)
-    begins = parse_instant(*(lookup_text(survey.header, f"RangeBeginning{part}") for part in ("Date", "Time")))
+    begins = parse_instant(
+        *(lookup_text(survey.header, f"RangeBeginning{part}") for part in ("Date", "Time"))
+    )
     return settle_time(survey, time, begins)
 
 
@@ -101,7 +110,9 @@ def _from_calendar(table: np.ndarray) -> np.ndarray:
 
 
 def position_decoder(survey: Survey, lat: Stored, lon: Stored) -> Positions:
-    survey.note("The manual gives positions no fill value; -9999 in both, or off the globe, is taken as missing.")
+    survey.note(
+        "The manual gives positions no fill value; -9999 in both, or off the globe, is taken as missing."
+    )
     return Positions(_degrees(survey, lat), _degrees(survey, lon), as_stored(NO_DATA, lat.dtype))
 
 

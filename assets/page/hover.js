@@ -1,0 +1,13 @@
+// The pointer's position, or the value under it. `legend.tags` is the unit, then any class names.
+if (format === "value") {
+  const [units, ...classes] = legend.tags
+  if (!Number.isFinite(value)) return "–"
+  return classes[value] ?? `${Number(value.toPrecision(5))} ${units}`
+}
+let [lon, lat] = [special_vars.x, special_vars.y]
+if (pole) {
+  const degrees = 180 / Math.PI
+  ;[lon, lat] = [Math.atan2(lon, -pole * lat) * degrees, pole * (90 - 2 * Math.atan(Math.hypot(lon, lat) / diameter) * degrees)]
+}
+lon = ((lon + 540) % 360) - 180
+return `${Math.abs(lat).toFixed(2)}°${lat < 0 ? "S" : "N"}, ${Math.abs(lon).toFixed(2)}°${lon < 0 ? "W" : "E"}`

@@ -1,0 +1,127 @@
+// Shows HTML that the server renders, and reports what the user does with its controls.
+
+// Change the page in place, so that focus, typing and open menus survive an update.
+function morph(parent, wanted) {
+  const children = [...wanted.childNodes]
+  children.forEach((next, index) => {
+    const node = parent.childNodes[index]
+    if (!node) parent.append(next)
+    else if (node.nodeName !== next.nodeName || node.name !== next.name) node.replaceWith(next)
+    else if (node.nodeType !== Node.ELEMENT_NODE) {
+      if (node.nodeValue !== next.nodeValue) node.nodeValue = next.nodeValue
+    } else morphElement(node, next)
+  })
+  while (parent.childNodes.length > children.length) parent.lastChild.remove()
+}
+
+function morphElement(node, next) {
+  const chosen = (select) => select.querySelector("[selected]")?.value
+  const before = node.nodeName === "SELECT" ? chosen(node) : null
+  const retyped = node.getAttribute("value") !== next.getAttribute("value")
+  const toggled = node.hasAttribute("checked") !== next.hasAttribute("checked")
+  for (const {name} of [...node.attributes]) {
+    if (!next.hasAttribute(name) && name !== "open") node.removeAttribute(name)
+  }
+  for (const {name, value} of next.attributes) {
+    if (node.getAttribute(name) !== value) node.setAttribute(name, value)
+  }
+  morph(node, next)
+  if (node.nodeName === "SELECT" && chosen(node) !== before) node.value = chosen(node)
+  if (node.nodeName === "INPUT" && retyped) node.value = node.getAttribute("value") ?? ""
+  if (node.nodeName === "INPUT" && toggled) node.checked = node.hasAttribute("checked")
+}
+
+function upload(model, input) {
+  const [file] = input.files
+  if (!file) return
+  const send = (data) => {
+    model.send_msg({name: input.name, value: {name: file.name, data}})
+    input.value = ""
+  }
+  if (file.size > Number(input.dataset.limit)) return send(null)
+  const reader = new FileReader()
+  reader.onload = () => send(reader.result.slice(reader.result.lastIndexOf(",") + 1))
+  reader.readAsDataURL(file)
+}
+
+async function copy(root, button) {
+  const text = button.dataset.copy === "link" ? location.href : root.querySelector(button.dataset.copy).textContent
+  if (navigator.clipboard) await navigator.clipboard.writeText(text)
+  else {
+    // Plain http has no clipboard interface.
+    const area = Object.assign(document.createElement("textarea"), {value: text})
+    document.body.append(area)
+    area.select()
+    document.execCommand("copy")
+    area.remove()
+  }
+  button.classList.add("copied")
+  setTimeout(() => button.classList.remove("copied"), 1500)
+}
+
+function receiveDownloads(model) {
+  let parts = []
+  model.on("msg:custom", ({chunk, name}) => {
+    if (chunk !== undefined) return parts.push(Uint8Array.from(atob(chunk), (char) => char.charCodeAt(0)))
+    const href = URL.createObjectURL(new Blob(parts))
+    parts = []
+    Object.assign(document.createElement("a"), {href, download: name}).click()
+    setTimeout(() => URL.revokeObjectURL(href), 60000)
+  })
+}
+
+// For the component that owns the browser's tab. The address holds the view, so a reload restores it.
+function keepTab(model, root, bokehDocument) {
+  const show = () => {
+    const {search, language} = model.tab
+    history.replaceState(null, "", location.pathname + search)
+    document.documentElement.lang = language
+  }
+  model.on("tab", show)
+  show()
+  bokehDocument.on_event("connection_lost", () => {
+    root.classList.add("disconnected")
+    const retry = async () => {
+      const reply = await fetch(location.pathname, {method: "HEAD", cache: "no-store"}).catch(() => null)
+      // Any refusal short of a proxy's "bad gateway" shows that the server is back.
+      if (reply && reply.status < 500) location.reload()
+      else setTimeout(retry, 2000)
+    }
+    setTimeout(retry, 2000)
+  })
+}
+
+export function render({model, view}) {
+  const root = Object.assign(document.createElement("div"), {className: "markup"})
+  const show = () => morph(root, Object.assign(document.createElement("template"), {innerHTML: model.html}).content)
+  model.on("html", show)
+  show()
+
+  root.addEventListener("change", ({target}) => {
+    if (target.type === "file") upload(model, target)
+    else if (target.type === "checkbox") model.send_msg({name: target.name, value: [target.value, target.checked]})
+    else if (target.name) model.send_msg({name: target.name, value: target.value})
+  })
+  root.addEventListener("click", ({target}) => {
+    const button = target.closest("button")
+    if (button?.dataset.copy) copy(root, button)
+    else if (button?.name) model.send_msg({name: button.name, value: button.value})
+  })
+  const closeMenus = (event) => {
+    for (const menu of root.querySelectorAll("details.menu[open]")) {
+      if (event.key === "Escape" || (!event.key && !event.composedPath().includes(menu))) menu.open = false
+    }
+  }
+  root.addEventListener("keydown", closeMenus)
+  document.addEventListener("pointerdown", closeMenus)
+  model.on("remove", () => document.removeEventListener("pointerdown", closeMenus))
+
+  receiveDownloads(model)
+  if (model.tab.search !== undefined) keepTab(model, root, view.model.document)
+  if (model.greets) {
+    const lab = document.body.dataset.jpThemeLight
+    const dark = lab ? lab === "false" : matchMedia("(prefers-color-scheme: dark)").matches
+    setTimeout(() => model.send_msg({name: "hello", value: {dark, language: navigator.language}}))
+  }
+  return root
+}

@@ -1,0 +1,65 @@
+"""Keep a catalogue fresh for as long as someone is listening."""
+
+import logging
+import threading
+import time
+import weakref
+from typing import Protocol
+
+from swathlens.archive.catalogue import Catalogue
+from swathlens.progress import Monitor
+
+log = logging.getLogger(__name__)
+
+
+class Listener(Protocol):
+    def archive_changed(self) -> None:
+        """Called on the watcher's thread, also while new files are being read."""
+
+
+class Watcher:
+    """Polls, because network disks send no events."""
+
+    def __init__(self, catalogue: Catalogue) -> None:
+        self._catalogue = catalogue
+        self._listeners: weakref.WeakSet[Listener] = weakref.WeakSet()
+        self._lock = threading.Lock()
+        self._running = False
+        self._told = 0.0
+
+    def add(self, listener: Listener) -> None:
+        with self._lock:
+            self._listeners.add(listener)
+            if not self._running:
+                self._running = True
+                threading.Thread(target=self._run, name="swathlens-watcher", daemon=True).start()
+
+    def discard(self, listener: Listener) -> None:
+        with self._lock:
+            self._listeners.discard(listener)
+
+    def _tell(self) -> None:
+        self._told = time.monotonic()
+        with self._lock:
+            listeners = list(self._listeners)
+        for listener in listeners:
+            listener.archive_changed()
+
+    def _progress(self, done: int, total: int) -> None:
+        if time.monotonic() > self._told + 0.5:
+            self._tell()
+
+    def _run(self) -> None:
+        revision = self._catalogue.contents.revision
+        while True:
+            try:
+                self._catalogue.refresh_if_due(Monitor(self._progress))
+                if revision != (revision := self._catalogue.contents.revision):
+                    self._tell()
+            except Exception:  # the next look may succeed, and nothing else would take it
+                log.exception("Looking for new files failed")
+            time.sleep(0.5)
+            with self._lock:
+                if not self._listeners:
+                    self._running = False
+                    return

@@ -1,0 +1,96 @@
+"""The commands that run the dashboard."""
+
+import logging
+from pathlib import Path
+from typing import Any
+
+import click
+
+from swathlens.cli.common import archive_options, options
+
+_server_options = options(
+    click.option("--port", type=click.IntRange(1, 65_535), default=5006, show_default=True),
+    click.option("--no-browser", is_flag=True, help="Do not open a browser."),
+)
+
+
+def _log_to_standard_error(level: str) -> None:
+    logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)s %(name)s: %(message)s")
+    logging.getLogger("swathlens").setLevel(level.upper())
+
+
+@click.command()
+@_server_options
+def demo(port: int, no_browser: bool) -> None:
+    """Simulate a day of passes, once, and serve them."""
+    from swathlens import demo as simulator
+    from swathlens.folders import cache_folder
+    from swathlens.progress import terminal_monitor
+
+    _log_to_standard_error("info")
+    folder = cache_folder() / f"demo-v{simulator.VERSION}"
+    with terminal_monitor("Simulating") as monitor:
+        simulator.simulate(folder, monitor=monitor)
+
+    from swathlens.api import make_engine
+    from swathlens.server.access import Access
+    from swathlens.server.run import run
+    from swathlens.server.site import Site
+
+    run(
+        Site(make_engine([folder / simulator.GRANULES]), folder / simulator.BUOYS),
+        Access(),
+        port,
+        not no_browser,
+    )
+
+
+@click.command()
+@archive_options
+@_server_options
+@click.option(
+    "--address", default="127.0.0.1", show_default=True, help="Any but loopback needs authentication."
+)
+@click.option("--public-url", metavar="URL", help="The address in browsers, if a proxy stands in front.")
+@click.option(
+    "--allow-websocket-origin",
+    "origins",
+    multiple=True,
+    metavar="HOST[:PORT]",
+    help="Another name for this server.",
+)
+@click.option("--password-file", type=click.Path(path_type=Path), help='JSON: {"name": "password"}.')
+@click.option("--oidc-issuer", metavar="URL", help="Sign in with this OpenID Connect provider.")
+@click.option(
+    "--oauth-provider",
+    type=click.Choice(["auth0", "azurev2", "generic", "github", "gitlab", "google", "okta"]),
+)
+@click.option(
+    "--allow-unauthenticated", "waived", is_flag=True, help="Let anyone who can connect see the data."
+)
+@click.option(
+    "--log-level", type=click.Choice(["debug", "info", "warning", "error"]), default="info", show_default=True
+)
+def serve(
+    paths: tuple[str, ...],
+    memory: str,
+    scheduler: str | None,
+    port: int,
+    no_browser: bool,
+    log_level: str,
+    **access: Any,
+) -> None:
+    """Serve the dashboard for folders, files or patterns."""
+    from swathlens.server.access import Access
+
+    checked = Access(**access)
+    _log_to_standard_error(log_level)
+
+    from swathlens.api import make_engine
+
+    engine = make_engine(paths, memory, scheduler)
+
+    from swathlens.server.run import run
+    from swathlens.server.site import Site
+
+    run(Site(engine), checked, port, not no_browser)

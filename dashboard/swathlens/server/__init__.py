@@ -1,0 +1,1 @@
+"""Serve the dashboard: `swathlens serve`, and `panel serve dashboard/app.py`."""

@@ -1,0 +1,42 @@
+"""The options that several forms offer, as (value, text)."""
+
+from collections.abc import Callable
+
+from swathio.products import PRODUCTS
+from swathlens.archive.catalogue import Contents
+from swathlens.archive.record import Layout
+from swathlens.engine.variables import ancillary_variables, main_variables, presets
+
+Choices = list[tuple[str, str]]
+Translate = Callable[..., str]
+
+
+def product_choices(contents: Contents) -> Choices:
+    return [(product, PRODUCTS[product].title) for product in contents.holdings]
+
+
+def direction_choices(_: Translate) -> Choices:
+    return [("", _("Both")), ("ascending", _("Ascending")), ("descending", _("Descending"))]
+
+
+def variable_choices(
+    _: Translate, product: str, layout: Layout, current: str | None = None
+) -> list[tuple[str, Choices]]:
+    """In titled groups. `current` is added if it is none of them."""
+
+    def title(name: str) -> str:
+        channel = PRODUCTS[product].channel(name)
+        return f"{name} · {channel.gigahertz:g} GHz" if channel else _(layout.quantities[name].long_name)
+
+    formulas = [(formula, f"{_(kind)} {bands}") for (kind, bands), formula in presets(layout).items()]
+    groups = [
+        (
+            _("Brightness temperature") if layout.channels else _("Retrievals"),
+            [(name, title(name)) for name in main_variables(layout)],
+        ),
+        (_("Band maths"), formulas),
+        (_("Ancillary"), [(name, title(name)) for name in ancillary_variables(layout)]),
+    ]
+    if current and not any(value == current for _title, choices in groups for value, _text in choices):
+        formulas.append((current, current))
+    return groups

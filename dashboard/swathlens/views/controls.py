@@ -1,0 +1,151 @@
+"""The side bar: product, variable, period, flags and display."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from swathio.products import FLAGS
+from swathlens.archive.catalogue import Holding
+from swathlens.colours import COLOUR_MAPS
+from swathlens.engine.query import Query, parse_time
+from swathlens.engine.selection import MIXED_SPOTS, is_graded, offered_flags
+from swathlens.engine.variables import main_variables
+from swathlens.errors import InputError
+from swathlens.views import choices
+from swathlens.views.language import count_text
+from swathlens.views.markup import Form, typed_number
+from swathlens.views.state import day_range
+from swathlens.views.visit import Visit
+
+_PLAIN = ("product", "resolution", "projection", "aggregate", "direction", "colormap")
+
+
+class Controls(Form):
+    template = "controls.html"
+
+    def __init__(self, visit: Visit, **layout: Any) -> None:
+        super().__init__(visit, **layout)
+        self._composing = False
+
+    def act(self, name: str, value: Any) -> None:
+        if name in _PLAIN:
+            setattr(self.state, name, value or None)
+        elif name in ("start", "end"):
+            time = parse_time(name, value.strip() or None)
+            Query(**{"start": self.state.start, "end": self.state.end, name: time})
+            setattr(self.state, name, time)
+        elif name in ("land_threshold", "ice_threshold"):
+            fraction = typed_number("the fraction", value or "0")
+            Query(**{name: fraction})  # type: ignore[arg-type]
+            self.state.param.update(**{name: fraction})
+            self.on_exclude([name.split("_")[0], True])
+        elif name in ("colour_low", "colour_high"):
+            self._set_colour_limit(name == "colour_high", value)
+        else:
+            super().act(name, value)
+
+    def _set_colour_limit(self, upper: bool, text: str) -> None:
+        if not text.strip():
+            self.state.color_range = None
+            return
+        limits = list(self._shown_range())
+        width, limit = limits[1] - limits[0], typed_number("the colour limit", text)
+        limits[upper] = limit
+        if limits[0] >= limits[1]:  # the other limit is about to be typed too
+            limits[not upper] = limit - width if upper else limit + width
+        self.state.color_range = tuple(limits)
+
+    def _shown_range(self) -> tuple[float, float]:
+        frame = self.visit.frame
+        if self.state.color_range or frame is None:
+            return self.state.color_range or (0.0, 1.0)
+        low, high = frame.picture.robust_range
+        digits = 2 - int(np.floor(np.log10(high - low)))
+        return round(low, digits), round(high, digits)
+
+    def on_variable(self, text: str) -> None:
+        self._composing = not text
+        if text:
+            self.state.variable = self.state._resolve(text).text
+
+    def on_expression(self, text: str) -> None:
+        if text.strip():
+            self.state.variable = self.state._resolve(text).text
+
+    def on_day(self, day: str) -> None:
+        if day != "custom":
+            self.state.param.update(
+                **day_range(np.datetime64(day, "D")) if day else {"start": None, "end": None}
+            )
+
+    def on_exclude(self, change: list[Any]) -> None:
+        flag, excluded = change
+        wished = set(Query(exclude=self.state.exclude).exclude)
+        self.state.exclude = tuple(name for name in FLAGS if (excluded if name == flag else name in wished))
+
+    def on_max_quality(self, grade: str) -> None:
+        self.state.max_quality = int(grade) if grade else None
+
+    def on_lock(self, change: list[Any]) -> None:
+        self.state.color_range = self._shown_range() if change[1] else None
+
+    def context(self) -> dict[str, Any]:
+        _, state, frame = self._, self.state, self.visit.frame
+        holding, layout = state._holding(), state._layout()
+        if holding is None or layout is None:
+            return {"products": []}
+        variables = choices.variable_choices(_, state.product, layout)
+        typed = not any(value == state.variable for _title, group in variables for value, _text in group)
+        variables[1][1].append(("", _("Expression…")))
+        names = [f"tb{name.lower()}" if layout.channels else name for name in main_variables(layout)]
+        counts = frame.answer.flag_counts if frame else {}
+        return {
+            "products": choices.product_choices(self.visit.engine.catalogue.contents),
+            "layout": layout,
+            "variables": variables,
+            "composing": "typed" if typed else "blank" if self._composing else "",
+            "example": " - ".join(names[-2:]),
+            "mixed_spots": frame is not None and MIXED_SPOTS in frame.answer.result.notices,
+            "resolutions": [(name, name) for name in holding.layouts],
+            **self._period(holding),
+            "directions": choices.direction_choices(_),
+            "flags": [(name, _(FLAGS[name]), counts.get(name)) for name in offered_flags(layout)],
+            "fractions": [name for name in ("land", "ice") if f"{name}_fraction" in layout.quantities],
+            "grades": self._grades(),
+            "projections": [
+                ("global", _("Global, Atlantic-centred")), ("pacific", _("Global, Pacific-centred")),
+                ("north", _("North polar")), ("south", _("South polar")),
+            ],
+            "aggregates": [("mean", _("mean")), ("min", _("min")), ("max", _("max")), ("count", _("count")), ("latest", _("latest"))],
+            "colour_maps": [("", _("automatic")), *((name, name) for name in COLOUR_MAPS)],
+            "colour_range": [f"{limit:g}" for limit in self._shown_range()],
+        }  # fmt: skip
+
+    def _period(self, holding: Holding) -> dict[str, Any]:
+        days = [str(day) for day in holding.days[::-1]]
+        period = Query(start=self.state.start, end=self.state.end)
+        day = "" if period.start is None and period.end is None else "custom"
+        if (
+            period.start is not None
+            and (date := period.start.astype("M8[D]")) == period.start
+            and str(date) in days
+        ):
+            whole = str(date) == days[0] if period.end is None else period.end == day_range(date)["end"]
+            day = str(date) if whole else day
+        options = [("", self._("Everything")), *((each, each) for each in days)]
+        options += [("custom", self._("Custom"))] if day == "custom" else []
+        return {"days": options, "day": day, "span": np.array([holding.start, holding.end], "M8[ns]")}
+
+    def _grades(self) -> choices.Choices:
+        _, frame, layout = self._, self.visit.frame, self.state._layout()
+        with suppress(InputError):
+            if layout and is_graded(self.state._resolve(), layout):
+                removes = frame.answer.quality_counts if frame else ()
+                titles = (_("0: best"), _("0–1: best and fair"), _("0–2: any grade"))
+                suffixes = [f" (−{count_text(count)})" for count in removes] or [""] * 3
+                return [
+                    ("", _("No filter")),
+                    *((str(grade), titles[grade] + suffixes[grade]) for grade in range(3)),
+                ]
+        return []

@@ -1,0 +1,94 @@
+"""Exports from the page. They travel over the visitor's own websocket, so no address serves them."""
+
+import base64
+import re
+import tempfile
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from swathlens import export
+from swathlens.engine.mapping import MapView
+from swathlens.engine.query import Query, require_choice
+from swathlens.errors import InputError
+from swathlens.progress import Monitor
+from swathlens.views.jobs import Job
+from swathlens.views.markup import typed_number
+from swathlens.views.visit import Visit
+
+LIMIT_MB = 50
+_CHUNK = 1_500_000
+
+Writer = Callable[[Path, Monitor], object]
+
+
+class Download:
+    def __init__(self, visit: Visit) -> None:
+        self.visit = visit
+        self.kind, self.degrees = "samples.nc", "0.25"
+        self.job: Job[tuple[str, list[str]]] = visit.job()
+
+    def kinds(self) -> list[tuple[str, str]]:
+        _ = self.visit.translate
+        kinds = [
+            ("samples.nc", _("Observations, NetCDF")), ("samples.csv", _("Observations, CSV")),
+            ("grid.nc", _("Grid, NetCDF")), ("grid.tif", _("Grid, GeoTIFF")), ("map.png", _("Map, PNG")),
+            ("granule.nc", _("One whole granule, NetCDF")),
+        ]  # fmt: skip
+        pairs = [("pairs.csv", _("Pairs, CSV")), ("pairs.nc", _("Pairs, NetCDF"))]
+        return kinds + (pairs if self.visit.comparison or self.kind.startswith("pairs") else [])
+
+    def start(self) -> None:
+        require_choice("the export", self.kind, dict(self.kinds()))
+        writer, state = self._writer(), self.visit.state
+        simulated = "simulated_" if self.visit.engine.catalogue.contents.simulated else ""
+        variable = state.variable if re.fullmatch(r"\w+", state.variable, re.ASCII) else "expression"
+        name = f"{simulated}{state.product}_{variable}_{state.resolution}_{self.kind}"
+        self.job.want(object(), lambda monitor: (name, _produce(writer, name, monitor)))
+
+    def _writer(self) -> Writer:
+        state, engine, comparison = self.visit.state, self.visit.engine, self.visit.comparison
+        query = state._query()
+        if self.kind.startswith("pairs"):
+            if comparison is None:
+                raise InputError(self.visit.translate("Make a comparison in the Compare tab first."))
+            return lambda path, monitor: export.export_pairs(engine.catalogue, comparison, path, monitor)
+        if self.kind == "granule.nc":
+            records = engine.plan(query).records
+            if len(records) != 1:
+                raise InputError(self.visit.translate("Tick one granule in the Granules tab first."))
+            whole = Query(query.product, granules=(records[0].name,))
+            return lambda path, monitor: export.convert_granules(engine, whole, path, monitor)
+        if self.kind == "map.png":
+            view = MapView(1, 1, state._extent(), state.projection, state.aggregate)
+            look = (state.colormap, state.color_range)
+            return lambda path, monitor: export.export_picture(engine, query, path, view, *look, monitor)
+        degrees = typed_number("the cell size", self.degrees) if self.kind.startswith("grid") else None
+        return lambda path, monitor: export.export_selection(engine, query, path, degrees, monitor)
+
+    def deliver(self, send: Callable[[Any], None]) -> None:
+        if self.job.value:
+            name, chunks = self.job.value
+            self.job.clear()
+            for chunk in chunks:
+                send({"chunk": chunk})
+            send({"name": name})
+
+
+def _produce(write: Writer, name: str, monitor: Monitor) -> list[str]:
+    with tempfile.TemporaryDirectory() as folder:
+
+        def check_size(done: int, total: int) -> None:
+            if sum(file.stat().st_size for file in Path(folder).iterdir()) > LIMIT_MB * 10**6:
+                raise InputError(
+                    f"This export is larger than the {LIMIT_MB} MB limit for downloads. "
+                    "Select less, export a grid, or use swathlens export."
+                )
+            monitor.progress(done, total)
+
+        path = Path(folder) / name
+        write(path, replace(monitor, progress=check_size))
+        check_size(1, 1)
+        data = path.read_bytes()
+    return [base64.b64encode(data[start : start + _CHUNK]).decode() for start in range(0, len(data), _CHUNK)]

@@ -1,0 +1,137 @@
+"""`Explorer`, the dashboard as an object for notebooks and servers."""
+
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import panel as pn
+import xarray as xr
+from panel.viewable import Viewer
+
+from swathlens.api import Archive
+from swathlens.archive.catalogue import Source
+from swathlens.engine.overview import Result
+from swathlens.engine.query import Query
+from swathlens.views.controls import Controls
+from swathlens.views.frames import request_of
+from swathlens.views.page import SIDEBAR_WIDTH, Page, Themed
+from swathlens.views.plots.linked import LinkedHistogram, LinkedSeries
+from swathlens.views.plots.map import Map
+from swathlens.views.state import ViewState
+from swathlens.views.visit import Visit
+
+_NOTEBOOK_HEIGHT = 680
+
+
+class Explorer(ViewState, Viewer):
+    """The dashboard for an Archive, or for the paths or datasets that would make one.
+
+    Its parameters, such as `variable`, `exclude` and `bbox`, can be given here or set later.
+    """
+
+    def __init__(self, *sources: Archive | Source | Iterable[Source], **params: Any) -> None:
+        archive = sources[0] if len(sources) == 1 and isinstance(sources[0], Archive) else Archive(*sources)  # type: ignore[arg-type]
+        super().__init__(archive._engine, **params)
+        self._archive = archive
+        self._visits: WeakKeyDictionary[Any, Visit] = WeakKeyDictionary()
+        self._notebook_visit: Visit | None = None
+        self._remembered: tuple[object, Result] | None = None
+        if archive.products:
+            self._engine.plan(self.query)  # so that a wrong argument is refused here, not on the page
+        _load_notebook_extension()
+
+    @property
+    def archive(self) -> Archive:
+        return self._archive
+
+    @property
+    def query(self) -> Query:
+        """The whole selection: the controls, the brushes, and the drawn region or else the viewport."""
+        return self._query()
+
+    @property
+    def result(self) -> Result:
+        """The answer to `query`. Its statistics are those of the page."""
+        request = request_of(self, (1_200, 600))
+        if self._remembered is None or self._remembered[0] != request:
+            view = request.view
+            options = {"aggregate": view.aggregate, "projection": view.projection, "extent": view.extent}
+            self._remembered = (
+                request,
+                self._archive.query(request.query, view.width, view.height, footprints=True, **options),
+            )  # type: ignore[arg-type]
+        return self._remembered[1]
+
+    def samples(self) -> xr.Dataset:
+        """The selected observations."""
+        return self._archive.samples(self.query)
+
+    @property
+    def map(self) -> pn.viewable.Viewable:
+        """The map alone, still linked, for a layout of your own. So are `histogram`, `series` and `controls`."""
+        return self._alone(Map(self._visit()), height=440, sizing_mode="stretch_width")
+
+    @property
+    def histogram(self) -> pn.viewable.Viewable:
+        return self._alone(LinkedHistogram(self._visit()), height=220, sizing_mode="stretch_width")
+
+    @property
+    def series(self) -> pn.viewable.Viewable:
+        return self._alone(LinkedSeries(self._visit()), height=220, sizing_mode="stretch_width")
+
+    @property
+    def controls(self) -> pn.viewable.Viewable:
+        return self._alone(Controls(self._visit(), sizing_mode="stretch_width"), width=SIDEBAR_WIDTH)
+
+    def _visit(self) -> Visit:
+        """The one that this browser tab or notebook already has, if any."""
+        document = pn.state.curdoc
+        if document is None or document.session_context is None:
+            self._notebook_visit = self._notebook_visit or Visit(self)
+            return self._notebook_visit
+        if document not in self._visits:
+            self._visits[document] = Visit(self)
+        return self._visits[document]
+
+    def _alone(self, view: Any, **sizing: Any) -> pn.viewable.Viewable:
+        visit = self._visit()
+        frame = Themed(visit, view.component, **sizing)
+        visit.views += [frame, view]
+        visit.update()
+        return frame.layout
+
+    def _page(self, owns_tab: bool, buoys: Path | None = None, **sizing: Any) -> pn.viewable.Viewable:
+        visit = self._visit()
+        if owns_tab:
+            arguments = pn.state.session_args
+            visit.link = {
+                name: values[-1].decode(errors="replace") for name, values in arguments.items() if values
+            }
+        page = Page(visit, owns_tab, buoys, **sizing)
+        visit.update()
+        return page.layout
+
+    def __panel__(self) -> pn.viewable.Viewable:
+        return self._page(False, height=_NOTEBOOK_HEIGHT, sizing_mode="stretch_width", min_width=820)
+
+    def servable(self, title: str | None = "SwathLens", **options: Any) -> pn.viewable.Viewable:
+        """Under `panel serve`, fill the browser's tab and keep the view in its address."""
+        document = pn.state.curdoc
+        if document is None or document.session_context is None:
+            return self.__panel__()
+        return whole_tab(self).servable(title, **{"location": False} | options)
+
+
+def whole_tab(explorer: Explorer, buoys: Path | None = None) -> pn.viewable.Viewable:
+    # The page recovers by reloading its link; Bokeh's own reconnection would resume a session that is gone.
+    pn.state.curdoc.config.update(reconnect_session=False, notify_connection_status=False)
+    return explorer._page(True, buoys, sizing_mode="stretch_both", min_height=560, min_width=900)
+
+
+def _load_notebook_extension() -> None:
+    ipython = sys.modules.get("IPython")
+    shell = ipython.get_ipython() if ipython else None
+    if hasattr(shell, "kernel") and not pn.extension._loaded:
+        pn.extension(inline=True)  # inline, so that it needs no internet

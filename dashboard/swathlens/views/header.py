@@ -1,0 +1,95 @@
+"""The top bar: the archive, notices, sharing, export, theme and language."""
+
+from contextlib import suppress
+from pathlib import PurePath
+from typing import Any
+from urllib.parse import urlencode
+
+from markupsafe import Markup as Trusted
+
+from swathlens.errors import InputError
+from swathlens.views.download import LIMIT_MB, Download
+from swathlens.views.language import preferred_language
+from swathlens.views.links import to_python, to_search
+from swathlens.views.markup import Form, page_asset
+from swathlens.views.status import skipped_lines
+from swathlens.views.visit import Visit
+
+
+class Header(Form):
+    template = "header.html"
+
+    def __init__(self, visit: Visit, owns_tab: bool, **layout: Any) -> None:
+        super().__init__(visit, greets=True, **layout)
+        self._owns_tab = owns_tab
+        self._download = Download(visit)
+
+    def on_hello(self, browser: dict[str, Any]) -> None:
+        self.visit.browser_theme = "dark" if browser["dark"] else "light"
+        if not self.visit.document:
+            self.visit.browser_language = preferred_language(str(browser["language"]))
+
+    def on_theme(self, theme: str) -> None:
+        self.state.theme = theme
+
+    def on_language(self, language: str) -> None:
+        self.state.language = language
+
+    def on_export_kind(self, kind: str) -> None:
+        self._download.kind = str(kind)
+        self._download.job.clear()
+
+    def on_export_degrees(self, degrees: str) -> None:
+        self._download.degrees = str(degrees)
+
+    def on_export(self, _: str) -> None:
+        self._download.start()
+
+    def on_cancel_export(self, _: str) -> None:
+        self._download.job.clear()
+
+    def redraw(self) -> None:
+        super().redraw()
+        self._download.deliver(self.component._send_msg)
+        if self._owns_tab:
+            search = (
+                "?" + urlencode(self.visit.link) if self.visit.link else self.component.tab.get("search", "")
+            )
+            if self.visit.link is None:
+                with suppress(InputError):
+                    search = to_search(self.state)
+            self.component.tab = {
+                "search": search,
+                "language": {"en": "en", "zh": "zh-Hans"}[self.visit.language],
+            }
+
+    def context(self) -> dict[str, Any]:
+        visit = self.visit
+        catalogue, holding = visit.engine.catalogue, self.state._holding()
+        python = ""
+        with suppress(InputError):
+            python = to_python(self.state, catalogue.roots)
+        notes = [
+            note if count == len(holding.records) else f"{note} ({self._('{count} granules', count=count)})"
+            for note, count in (holding.notes if holding else ())
+            if holding
+        ]
+        return {
+            "logo": Trusted(page_asset("../logo.svg")),
+            "archive": ", ".join(PurePath(root).name for root in catalogue.roots[:3]) or self._("Datasets"),
+            "granules": len(catalogue.contents.records),
+            "simulated": catalogue.contents.simulated,
+            "notices": [
+                *(visit.frame.answer.result.notices if visit.frame else ()),
+                *catalogue.contents.notices,
+            ],
+            "skipped": skipped_lines(visit),
+            "notes": notes,
+            "served": self._owns_tab,
+            "python": python,
+            "download": self._download,
+            "export_kinds": self._download.kinds(),
+            "limit_mb": LIMIT_MB,
+            "dark": visit.theme.scheme == "dark",
+            "chinese": visit.language == "zh",
+        }

@@ -1,0 +1,94 @@
+"""Work that runs off the event loop, where the newest request supersedes the older."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Hashable
+from typing import Any, Generic, TypeVar
+
+from swathio.errors import GranuleError
+from swathlens.errors import CancelledError, SwathLensError
+from swathlens.progress import Monitor
+
+T = TypeVar("T")
+
+log = logging.getLogger(__name__)
+
+
+class Job(Generic[T]):
+    """`post` runs a function on the page's thread and then redraws; only there does a job change."""
+
+    def __init__(self, post: Callable[[Callable[[], None]], None]) -> None:
+        self._post = post
+        self._monitor = Monitor()
+        self.key: Hashable = None
+        self.value: T | None = None
+        self.error = ""
+        self.busy = self.cancelled = False
+        self.complete = False  # `value` is the whole answer for `key`
+        self.progress = (0, 0)
+
+    def want(self, key: Hashable, work: Callable[[Monitor], T], previews: bool = False) -> None:
+        """Start the work, unless it is what was last asked for."""
+        if key == self.key:
+            return
+        self.stop()
+        self.key, self.busy = key, True
+        monitor = self._monitor = Monitor()
+
+        def report(**changes: Any) -> None:
+            def apply() -> None:
+                if not monitor.cancelled.is_set():
+                    vars(self).update(changes)
+
+            if not monitor.cancelled.is_set():
+                self._post(apply)
+
+        def run() -> None:
+            try:
+                report(value=work(monitor), busy=False, complete=True, progress=(0, 0))
+            except CancelledError:
+                pass
+            except Exception as error:
+                report(value=None, busy=False, error=describe_error(error), progress=(0, 0))
+
+        monitor.progress = _throttled(lambda done, total: report(progress=(done, total)))
+        if previews:
+            monitor.preview = lambda make: report(value=make())
+        threading.Thread(target=run, name="swathlens-visit", daemon=True).start()
+
+    def stop(self) -> None:
+        """Forget the request, but keep the last value on show."""
+        self._monitor.cancelled.set()
+        self.key, self.error, self.progress = None, "", (0, 0)
+        self.busy = self.cancelled = self.complete = False
+
+    def clear(self, error: str = "") -> None:
+        self.stop()
+        self.value, self.error = None, error
+
+    def cancel(self) -> None:
+        """At the visitor's wish: the same request is not started again until `stop`."""
+        if self.busy:
+            key = self.key
+            self.stop()
+            self.key, self.cancelled = key, True
+
+
+def _throttled(report: Callable[[int, int], None]) -> Callable[[int, int], None]:
+    due = time.monotonic() + 0.3
+
+    def progress(done: int, total: int) -> None:
+        nonlocal due
+        if done < total and time.monotonic() > due:
+            due = time.monotonic() + 0.3
+            report(done, total)
+
+    return progress
+
+
+def describe_error(error: Exception) -> str:
+    if isinstance(error, SwathLensError | GranuleError):
+        return str(error)
+    log.error("Unexpected failure", exc_info=error)
+    return f"Unexpected {type(error).__name__}; the server's log has the details."

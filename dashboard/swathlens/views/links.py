@@ -1,0 +1,159 @@
+"""The view as URL parameters, and as Python that gives the same numbers."""
+
+import json
+from collections.abc import Callable, Mapping
+from typing import Any
+from urllib.parse import urlencode
+
+from swathio.products import FLAGS
+from swathlens.engine.projection import PROJECTIONS
+from swathlens.engine.query import Query, check_place, finite_numbers, parse_time
+from swathlens.errors import InputError
+from swathlens.views.state import ViewState
+
+VERSION = "1"
+COMPARE_FIELDS = (
+    "against", "product", "variable", "resolution", "start", "end", "direction", "method", "km", "minutes", "grid",
+)  # fmt: skip
+
+
+def _numbers(text: str) -> tuple[float, ...]:
+    parts = text.split(",")
+    return finite_numbers("it", parts, len(parts), "numbers")
+
+
+def _increasing(text: str) -> tuple[float, ...]:
+    numbers = _numbers(text)
+    half = len(numbers) // 2
+    if not all(low < high for low, high in zip(numbers[:half], numbers[half:], strict=True)):
+        raise InputError("it must run from low to high")
+    return numbers
+
+
+def _limits(text: str) -> tuple[float | None, ...]:
+    return tuple(float(part) if part else None for part in text.split(","))
+
+
+def _pairs(text: str) -> tuple[tuple[float, float], ...]:
+    numbers = _numbers(text)
+    return tuple(zip(numbers[::2], numbers[1::2], strict=True))
+
+
+def _times(text: str) -> tuple[Any, ...]:
+    start, end = (parse_time("time", part or None) for part in text.split(","))
+    return start, end
+
+
+def _joined(values: Any) -> str:
+    if isinstance(values, str):
+        return values
+    return ",".join(
+        _joined(value) if isinstance(value, tuple | list) else "" if value is None else str(value)
+        for value in values
+    )
+
+
+def _time_text(value: Any) -> str:
+    return "" if value is None else str(parse_time("time", value))
+
+
+# Parameter: (read, write). In the order in which they are applied, since some depend on those before.
+_CODECS: dict[str, tuple[Callable[[str], Any], Callable[[Any], str]]] = {
+    **dict.fromkeys(("product", "resolution", "variable"), (str, str)),
+    "start": (lambda text: parse_time("start", text or None), _time_text),
+    "end": (lambda text: parse_time("end", text or None), lambda end: str(parse_time("end", end))),
+    "direction": (str, str),
+    "exclude": (lambda text: tuple(text.split(",")), _joined),
+    "max_quality": (int, str),
+    **dict.fromkeys(("land_threshold", "ice_threshold"), (float, str)),
+    **dict.fromkeys(
+        ("projection", "polygon_projection", "aggregate", "colormap", "theme", "language", "tab"), (str, str)
+    ),
+    "viewport": (_increasing, _joined),
+    "bbox": (_numbers, _joined),
+    "polygon": (_pairs, lambda polygon: _joined(Query(polygon=polygon).polygon)),
+    "value_range": (_limits, _joined),
+    "time_range": (_times, lambda times: ",".join(map(_time_text, times))),
+    "color_range": (_increasing, _joined),
+    "probe": (_numbers, _joined),
+    "scatter": (str, str),
+    "where": (
+        lambda text: Query(where=json.loads(text)).where,
+        lambda where: json.dumps(Query(where=where).where),
+    ),
+    "granules": (lambda text: tuple(text.split("/")), lambda names: "/".join(Query(granules=names).granules)),
+}
+
+
+def to_search(state: ViewState) -> str:
+    """The query string, with its question mark."""
+    fields = {"v": VERSION}
+    for name, (_, write) in _CODECS.items():
+        value = getattr(state, name)
+        # An absent start would mean the latest day to a large archive, so "from the beginning" is spelled out.
+        if name == "start" or (
+            value is not None and repr(value) not in (repr(ViewState.param[name].default), "[]")
+        ):
+            fields[name] = write(value)
+    fields |= {f"compare_{name}": text for name, text in state.compare.items()}
+    return "?" + urlencode(fields, safe=",:/()")
+
+
+def apply_link(state: ViewState, fields: Mapping[str, str]) -> list[str]:
+    """Apply what can be applied; returns what could not, and why."""
+    problems = []
+    if fields.get("v", VERSION) != VERSION:
+        problems.append(f"v={fields['v'][:20]}: this server reads links of version {VERSION}")
+    known = {"v", *_CODECS, *(f"compare_{name}" for name in COMPARE_FIELDS)}
+    problems += [
+        f"{name[:40]}: no such parameter"
+        for name in fields
+        if name not in known and not name.startswith("bokeh-")
+    ]
+    if fields.keys() & {"start", "end"}:
+        state.param.update(start=None, end=None)
+    for name, (read, _) in _CODECS.items():
+        if name not in fields or not (fields[name] or name in ("start", "end")):
+            continue
+        before = {each: getattr(state, each) for each in _CODECS}
+        try:
+            value = read(fields[name])
+            if name in ("exclude", "granules"):
+                value = _known_names(state, name, value, problems)
+            setattr(state, name, value)
+            _check(state, name)
+        except (ValueError, TypeError, RecursionError) as error:
+            problems.append(f"{name}={fields[name][:60]}: {str(error).splitlines()[0][:300]}")
+            state.param.update(**before)
+    state.compare = {
+        name: fields[f"compare_{name}"] for name in COMPARE_FIELDS if f"compare_{name}" in fields
+    }
+    return problems
+
+
+def _known_names(
+    state: ViewState, parameter: str, names: tuple[str, ...], problems: list[str]
+) -> tuple[str, ...]:
+    holding = state._holding()
+    known = (
+        set(FLAGS)
+        if parameter == "exclude"
+        else {record.name for record in (holding.records if holding else ())}
+    )
+    problems += [f"{parameter}: there is no {name[:100]}" for name in names if name not in known]
+    return tuple(name for name in names if name in known)
+
+
+def _check(state: ViewState, name: str) -> None:
+    state._engine.plan(state._query(), companions=(state.scatter,) if state.scatter else ())
+    if name == "probe":
+        check_place("the place", *state.probe)
+
+
+def to_python(state: ViewState, sources: list[str]) -> str:
+    fields = "".join(f"    {name}={value!r},\n" for name, value in state._query().to_dict().items())
+    polar = f", projection={state.projection!r}" if PROJECTIONS[state.projection].pole else ""
+    return (
+        f"import swathlens\n\narchive = swathlens.Archive({', '.join(map(repr, sources))})\n"
+        f"query = swathlens.Query(\n{fields})\nresult = archive.query(query{polar})\nprint(result.stats)\n"
+    )

@@ -1,0 +1,85 @@
+"""Lay the views out as the dashboard."""
+
+from pathlib import Path
+from typing import Any
+
+import panel as pn
+
+from swathlens.views.controls import Controls
+from swathlens.views.header import Header
+from swathlens.views.plots.linked import LinkedHistogram, LinkedSeries
+from swathlens.views.plots.map import Map
+from swathlens.views.status import Status
+from swathlens.views.tabs.base import Tab, side_by_side
+from swathlens.views.tabs.compare import CompareTab
+from swathlens.views.tabs.granules import GranulesTab
+from swathlens.views.tabs.probe import ProbeTab
+from swathlens.views.tabs.scatter import ScatterTab
+from swathlens.views.visit import Visit
+
+SIDEBAR_WIDTH = 268
+_OVERVIEW_HEIGHT = 190
+_SHRINKABLE = {"min-height": "0", "min-width": "0"}
+
+
+class Themed:
+    """A frame that gives the theme's colours to what it holds."""
+
+    def __init__(self, visit: Visit, *components: Any, **sizing: Any) -> None:
+        self.visit = visit
+        self.layout = pn.Column(*components, margin=0, **sizing)
+
+    def prepare(self) -> None:
+        pass
+
+    def redraw(self) -> None:
+        theme = self.visit.theme
+        self.layout.styles = theme.variables() | {
+            "background": theme.surface,
+            "--background-color": theme.surface,
+        }
+
+
+class Page(Themed):
+    def __init__(self, visit: Visit, owns_tab: bool, buoys: Path | None, **sizing: Any) -> None:
+        header = Header(visit, owns_tab, height=44, sizing_mode="stretch_width", styles={"z-index": "20"})
+        controls = Controls(visit, width=SIDEBAR_WIDTH, sizing_mode="stretch_height", styles=_SHRINKABLE)
+        status = Status(visit, sizing_mode="stretch_width", styles={"z-index": "10"})
+        chart, histogram, series = Map(visit), LinkedHistogram(visit), LinkedSeries(visit)
+        self._overview = side_by_side(histogram.component, series.component)
+        self._lower = pn.Column(
+            self._overview, height=_OVERVIEW_HEIGHT, sizing_mode="stretch_width", margin=0
+        )
+        main = pn.Column(
+            chart.component,
+            status.component,
+            self._lower,
+            sizing_mode="stretch_both",
+            margin=0,
+            styles=_SHRINKABLE,
+        )
+        super().__init__(visit, header.component, side_by_side(controls.component, main), **sizing)
+        self._buoys = buoys
+        self._tabs: dict[str, Tab] = {}  # each is built when it is first opened
+        visit.views += [self, chart, histogram, series, controls, header, status]
+
+    def prepare(self) -> None:
+        name = self.visit.state.tab
+        if name != "overview" and name not in self._tabs:
+            simple = {"probe": ProbeTab, "scatter": ScatterTab, "granules": GranulesTab}
+            self._tabs[name] = (
+                simple[name](self.visit) if name in simple else CompareTab(self.visit, self._buoys)
+            )
+        for tab in self._tabs.values():
+            tab.prepare()
+
+    def redraw(self) -> None:
+        super().redraw()
+        open_tab = self._tabs.get(self.visit.state.tab)
+        self._overview.visible = open_tab is None
+        for tab in self._tabs.values():
+            tab.redraw()
+            tab.layout.visible = tab is open_tab
+            if tab.layout not in self._lower.objects:
+                self._lower.append(tab.layout)
+        self._lower.height = open_tab.height if open_tab else _OVERVIEW_HEIGHT

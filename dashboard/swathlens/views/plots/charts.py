@@ -1,0 +1,208 @@
+"""Histograms, curves with their spread, and densities. They draw what they are given."""
+
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+import xarray as xr
+from bokeh.models import (
+    ColorBar,
+    CustomJSTickFormatter,
+    DatetimeTicker,
+    DatetimeTickFormatter,
+    HoverTool,
+    LinearAxis,
+    LogColorMapper,
+    Range1d,
+)  # fmt: skip
+
+from swathlens import colours
+from swathlens.engine.scatter import regular_span
+from swathlens.views.plots.figure import Chart, render, set_range
+from swathlens.views.theme import FONT, Theme
+from swathlens.views.visit import Visit
+
+_SHORT_COUNTS = "return tick >= 1e6 ? `${tick / 1e6}M` : tick >= 1e3 ? `${tick / 1e3}k` : Number.isInteger(tick) ? `${tick}` : ''"
+
+
+def axis_title(visit: Visit, attrs: Any) -> str:
+    return colours.with_units(visit.translate(attrs.get("long_name", "")), attrs.get("units", ""))
+
+
+def as_milliseconds(time: np.ndarray) -> np.ndarray:
+    return (time - np.datetime64(0, "ms")) / np.timedelta64(1, "ms")
+
+
+def use_time_axis(figure: Any) -> None:
+    """Bokeh's time axes are in UTC, whatever the browser's zone."""
+    clock = dict.fromkeys(("minsec", "seconds"), "%H:%M:%S") | dict.fromkeys(
+        ("minutes", "hourmin", "hours"), "%H:%M"
+    )
+    ticker = DatetimeTicker(desired_num_ticks=5)
+    figure.xaxis[0].update(
+        ticker=ticker, formatter=DatetimeTickFormatter(days="%m-%d", months="%Y-%m", **clock)
+    )
+
+
+class HistogramChart(Chart):
+    def __init__(self, visit: Visit, name: str) -> None:
+        super().__init__(visit, render(hv.Histogram(([0, 1], [0])), name, line_color=None))
+        self.figure.yaxis[0].formatter = CustomJSTickFormatter(code=_SHORT_COUNTS)
+        self.figure.yaxis[0].ticker.desired_num_ticks = 4
+        self.figure.add_tools(HoverTool(tooltips="@left{0.[0000]} … @right{0.[0000]}: <b>@top{0,0}</b>"))
+
+    def paint(self, theme: Theme) -> None:
+        super().paint(theme)
+        self.figure.renderers[0].glyph.update(
+            fill_color=theme.accent, line_color=theme.accent, line_width=0.5
+        )
+
+    def show(self, histogram: xr.DataArray | None) -> None:
+        if not self.changed("data", histogram, self.visit.language):
+            return
+        if histogram is None or not histogram.size:
+            self.source.data = {name: np.zeros(0) for name in ("left", "right", "top")}
+        else:
+            counts = histogram.values.astype("f8")
+            self.source.data = {
+                "left": histogram["lower"].values,
+                "right": histogram["upper"].values,
+                "top": counts,
+            }
+            set_range(self.figure.x_range, *regular_span(histogram), 0.02)
+            set_range(self.figure.y_range, 0, counts.max() * 1.05)
+        self.figure.xaxis[0].axis_label = (
+            " " if histogram is None else axis_title(self.visit, histogram["value"].attrs)
+        )
+        self.figure.yaxis[0].axis_label = self._("Samples")
+
+
+class SpreadChart(Chart):
+    """Mean and ± one standard deviation in bins; empty bins stay gaps. With `counts`, bars along the foot."""
+
+    def __init__(self, visit: Visit, name: str, timed: bool = False, counts: bool = False) -> None:
+        super().__init__(visit, render(hv.Curve(([0], [0]), "x", "mean"), name, line_width=1.5))
+        figure, self._timed = self.figure, timed
+        self._clear()
+        bins = {
+            "left": "left",
+            "right": "right",
+            "source": self.source,
+            "line_color": None,
+            "nonselection_fill_alpha": 0.2,
+        }
+        self._band = figure.quad(bottom="low", top="high", fill_alpha=0.2, level="underlay", **bins)
+        self._dots = figure.scatter("x", "mean", size=2.5, line_color=None, source=self.source)
+        self._dots.nonselection_glyph = self._band.nonselection_glyph = None
+        self._bars = None
+        if counts:
+            figure.extra_y_ranges = {"count": Range1d(0, 1)}
+            self._bars = figure.quad(bottom=0, top="count", fill_alpha=0.4, y_range_name="count", **bins)
+            self._bars.nonselection_glyph = None
+            axis = LinearAxis(y_range_name="count", formatter=CustomJSTickFormatter(code=_SHORT_COUNTS))
+            axis.update(
+                **{
+                    key: value
+                    for key, value in figure.yaxis[0].properties_with_values(include_defaults=False).items()
+                    if "font" in key or "tick_" in key
+                }
+            )
+            figure.add_layout(axis, "right")
+            figure.min_border_right = 56
+        figure.yaxis[0].ticker.desired_num_ticks = 4
+        if timed:
+            use_time_axis(figure)
+        where = "@left{%F %T}" if timed else "@x{0.[000]}"
+        tip = f"{where}<br><b>@mean{{0.[0000]}}</b> ± @std{{0.[0000]}}, n = @count{{0,0}}"
+        figure.add_tools(
+            HoverTool(tooltips=tip, formatters={"@left": "datetime"}, renderers=[self._band], mode="vline")
+        )
+
+    def _clear(self) -> None:
+        self.source.data = {
+            name: np.zeros(0) for name in ("x", "left", "right", "mean", "std", "low", "high", "count")
+        }
+
+    def paint(self, theme: Theme) -> None:
+        super().paint(theme)
+        self.figure.renderers[0].glyph.line_color = theme.accent
+        self._band.glyph.fill_color = self._dots.glyph.fill_color = theme.accent
+        if self._bars:
+            self._bars.glyph.fill_color = theme.muted
+
+    def show(self, bins: xr.Dataset | None, x_title: str, y_title: str = "") -> None:
+        if not self.changed("data", bins, x_title, y_title, self.visit.language):
+            return
+        figure = self.figure
+        figure.xaxis[0].axis_label = x_title
+        if self._bars:
+            figure.yaxis[1].axis_label = self._("Samples")
+        if bins is None or not bins["count"].values.any():
+            self._clear()
+            return
+        mean, std, count = (bins[name].values.astype("f8") for name in ("mean", "std", "count"))
+        x = bins[bins["mean"].dims[0]].values
+        if self._timed:
+            width = bins.attrs["bin_seconds"] * 1000
+            x = as_milliseconds(x) + width / 2
+        else:
+            x = x.astype("f8")
+            width = x[1] - x[0] if len(x) > 1 else 1
+        self.source.data = {
+            "x": x, "left": x - width / 2, "right": x + width / 2,
+            "mean": mean, "std": std, "low": mean - std, "high": mean + std, "count": count,
+        }  # fmt: skip
+        low, high = np.nanmin(mean - std), np.nanmax(mean + std)
+        set_range(figure.x_range, x[0] - width / 2, x[-1] + width / 2)
+        set_range(figure.y_range, low - (high - low) * (0.3 if self._bars else 0), high, 0.04)
+        attrs = bins["mean"].attrs
+        figure.yaxis[0].axis_label = y_title or colours.with_units(
+            self._("mean ± std"), attrs.get("units", "")
+        )
+        if self._bars:
+            set_range(figure.extra_y_ranges["count"], 0, count.max() * 5)
+            figure.yaxis[1].ticker = [0, float(f"{count.max():.2g}")]
+
+
+class DensityChart(Chart):
+    def __init__(self, visit: Visit, name: str, diagonal: bool = False) -> None:
+        super().__init__(visit, render(hv.Image(np.zeros((2, 2))), name))
+        self._mapper = LogColorMapper(
+            palette=colours.palette("viridis"), low=1, high=10, nan_color=(0, 0, 0, 0)
+        )
+        self.figure.renderers[0].glyph.color_mapper = self._mapper
+        self._bar = ColorBar(
+            color_mapper=self._mapper, width=8, padding=4, background_fill_alpha=0, major_label_text_font=FONT,
+            major_label_text_font_size="10px", formatter=CustomJSTickFormatter(code=_SHORT_COUNTS), major_tick_line_color=None,
+        )  # fmt: skip
+        self.figure.add_layout(self._bar, "right")
+        self._diagonal = self.figure.line([0, 0], [0, 0], line_dash="dashed", visible=diagonal)
+        for axis in self.figure.axis:
+            axis.ticker.desired_num_ticks = 4
+
+    def paint(self, theme: Theme) -> None:
+        super().paint(theme)
+        self._bar.major_label_text_color = theme.muted
+        self._diagonal.glyph.line_color = theme.brush
+
+    def show(self, density: xr.DataArray | None, x_title: str = "", y_title: str = "") -> None:
+        if not self.changed("data", density, x_title, y_title, self.visit.language):
+            return
+        if density is None:
+            self.source.data = {name: [] for name in ("x", "y", "dw", "dh", "image")}
+            return
+        (left, right), (bottom, top) = density["x"].attrs["span"], density["y"].attrs["span"]
+        image = np.where(density.values > 0, density.values, np.nan).astype("f4")
+        self.source.data = {
+            "x": [left],
+            "y": [bottom],
+            "dw": [right - left],
+            "dh": [top - bottom],
+            "image": [image],
+        }
+        self._diagonal.data_source.data = {"x": [left, right], "y": [left, right]}
+        self._mapper.high = max(int(density.values.max()), 10)
+        set_range(self.figure.x_range, left, right, 0.02)
+        set_range(self.figure.y_range, bottom, top, 0.02)
+        self.figure.xaxis[0].axis_label = x_title or axis_title(self.visit, density["x"].attrs)
+        self.figure.yaxis[0].axis_label = y_title or axis_title(self.visit, density["y"].attrs)

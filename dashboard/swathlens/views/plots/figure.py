@@ -1,0 +1,130 @@
+"""What all figures share: rendering, theme, and sending only what changed."""
+
+from typing import Any
+
+import holoviews as hv
+import holoviews.plotting.bokeh  # registers the backend without touching the user's hv.extension
+import panel as pn
+from bokeh.events import DoubleTap, SelectionGeometry
+from bokeh.models import BoxAnnotation, BoxSelectTool, Range1d
+
+from swathlens.views.theme import FONT, Theme
+from swathlens.views.visit import Visit
+
+_BARE = {
+    "responsive": True,
+    "default_tools": [],
+    "tools": [],
+    "active_tools": [],
+    "shared_axes": False,
+    "title": "",
+}
+
+
+def render(element: Any, name: str, **options: Any) -> Any:
+    """The element as a Bokeh figure with no tools, and with ranges that are ours to set."""
+    plot = hv.renderer("bokeh").get_plot(element.opts(backend="bokeh", **_BARE, **options))
+    figure = plot.state
+    plot.cleanup()
+    figure.update(
+        name=name,
+        sizing_mode="stretch_both",
+        margin=0,
+        title=None,
+        x_range=Range1d(0, 1),
+        y_range=Range1d(0, 1),
+    )
+    figure.toolbar.logo = None
+    renderer = figure.renderers[0]
+    renderer.update(selection_glyph=None, nonselection_glyph=None, muted_glyph=None)
+    renderer.data_source.update(name=f"{name}-data", syncable=False)
+    renderer.data_source.selected.syncable = False
+    for axis in figure.axis:
+        axis.update(
+            axis_label=None, axis_label_text_font_style="normal", axis_label_text_font_size="11px", axis_label_standoff=3,
+            major_label_text_font_size="11px", axis_label_text_font=FONT, major_label_text_font=FONT,
+            minor_tick_line_color=None, major_tick_in=0, major_tick_out=4,
+        )  # fmt: skip
+    return figure
+
+
+def set_range(target: Any, low: float, high: float, pad: float = 0.0) -> None:
+    margin = (high - low) * pad if high > low else max(abs(low) * 0.001, 0.5)
+    target.update(start=float(low - margin), end=float(high + margin))
+
+
+class Plot:
+    def __init__(self, visit: Visit, figure: Any) -> None:
+        self.visit, self.state, self._ = visit, visit.state, visit.translate
+        self.figure = figure
+        self.source = figure.renderers[0].data_source
+        self.component = pn.pane.Bokeh(figure, sizing_mode="stretch_both", margin=0)
+        self._drawn: dict[str, tuple[Any, ...]] = {}
+
+    def changed(self, part: str, *inputs: Any) -> bool:
+        """Whether a part was last drawn from other inputs. Small values compare by value, the rest by identity."""
+        last, self._drawn[part] = self._drawn.get(part), inputs
+        return last is None or not all(
+            old is new or (isinstance(new, str | float | int) and isinstance(old, type(new)) and old == new)
+            for old, new in zip(last, inputs, strict=True)
+        )
+
+    def paint(self, theme: Theme) -> None:
+        figure = self.figure
+        figure.update(
+            background_fill_color=theme.surface, border_fill_color=theme.surface, outline_line_color=None
+        )
+        for axis in figure.axis:
+            axis.update(
+                axis_line_color=theme.border, major_tick_line_color=theme.border,
+                major_label_text_color=theme.muted, axis_label_text_color=theme.muted,
+            )  # fmt: skip
+        for grid in figure.grid:
+            grid.update(grid_line_color=theme.border, grid_line_alpha=0.45)
+
+    def draw(self) -> None:
+        """Update the data."""
+
+    def prepare(self) -> None:
+        pass
+
+    def redraw(self) -> None:
+        if self.changed("theme", self.visit.theme):
+            self.paint(self.visit.theme)
+        self.draw()
+        if not self.visit.document:
+            pn.io.push_notebook(self.component)
+
+
+class Chart(Plot):
+    """A small plot with no toolbar, on which a drag may brush."""
+
+    def __init__(self, visit: Visit, figure: Any) -> None:
+        figure.update(toolbar_location=None, min_border_left=58, min_border_top=8, min_border_right=12)
+        super().__init__(visit, figure)
+        self._brush = BoxAnnotation(
+            visible=False, fill_alpha=0.13, line_width=1.5, line_alpha=0.9, hatch_pattern=None
+        )
+
+    def allow_brush(self, dimensions: str, brushed: Any) -> None:
+        """`brushed` gets the box as (x0, x1, y0, y1), or None on a double click."""
+        self.figure.add_layout(self._brush)
+        tool = BoxSelectTool(dimensions=dimensions, renderers=[self.figure.renderers[0]])
+        self.figure.add_tools(tool)
+        self.figure.toolbar.active_drag = tool
+
+        def selected(event: Any) -> None:
+            if event.final and event.geometry["type"] == "rect":
+                box = event.geometry
+                self.visit.post(
+                    lambda: brushed((*sorted((box["x0"], box["x1"])), *sorted((box["y0"], box["y1"]))))
+                )
+
+        self.figure.on_event(SelectionGeometry, selected)
+        self.figure.on_event(DoubleTap, lambda _: self.visit.post(lambda: brushed(None)))
+
+    def show_brush(self, **sides: float | None) -> None:
+        """With no sides, hide it."""
+        self._brush.update(
+            visible=bool(sides), fill_color=self.visit.theme.brush, line_color=self.visit.theme.brush, **sides
+        )

@@ -1,0 +1,67 @@
+"""What a gesture on the map means for the state, and the outline that shows a drawn region."""
+
+from typing import Any
+
+import numpy as np
+import shapely
+
+from swathlens.engine.projection import PROJECTIONS, Extent
+from swathlens.engine.query import Query
+from swathlens.engine.region import box_extent, polygon_vertices
+from swathlens.views.state import rectangle
+
+_MOST_VERTICES = 150  # keeps the link within what servers accept
+
+
+def drawn_region(projection: str, geometry: dict[str, Any]) -> dict[str, Any]:
+    """The changes for a box or a lasso; none if it encloses nothing."""
+    plane = PROJECTIONS[projection]
+    is_box = geometry["type"] == "rect"
+    x, y = ([geometry[f"{axis}0"], geometry[f"{axis}1"]] if is_box else list(geometry[axis]) for axis in "xy")
+    points = np.clip(np.array([x, y], "f8").T, plane.world[:2], plane.world[2:])
+    if len(points) < (2 if is_box else 3) or not (np.ptp(points, axis=0) > 0).all():
+        return {}
+    if is_box:
+        return rectangle(projection, (*points.min(axis=0), *points.max(axis=0)))
+    line, tolerance = shapely.linearrings(points), np.ptp(points, axis=0).max() / 2000
+    while shapely.get_num_coordinates(line) > _MOST_VERTICES:
+        line, tolerance = (
+            shapely.simplify(shapely.LineString(line), tolerance, preserve_topology=False),
+            tolerance * 2,
+        )
+    if not plane.pole:
+        line = shapely.segmentize(line, 120)  # a query takes each edge the short way round
+    x, y = shapely.get_coordinates(line)[:-1].T
+    lon, lat = plane.inverse(x, y) if plane.pole else (x, y)
+    polygon = tuple(zip(lon.round(4).tolist(), lat.round(4).tolist(), strict=True))
+    return {"polygon": polygon, "polygon_projection": projection if plane.pole else "global"}
+
+
+def region_outline(projection: str, query: Query) -> np.ndarray:
+    """The query's polygon or box on this map, wherever it was drawn."""
+    source = PROJECTIONS[query.polygon_projection if query.polygon else "global"]
+    if query.polygon:
+        line = shapely.linestrings(polygon_vertices(query))
+    elif query.bbox:
+        west, south, east, north = box_extent(query.bbox)
+        east = max(east - 1e-6, west)  # on this side of the seam
+        line = shapely.linestrings([west, east, east, west, west], [south, south, north, north, south])
+    else:
+        return np.zeros((0, 2))
+    points = shapely.get_coordinates(shapely.segmentize(line, max(line.length / 400, 1e-6)))
+    return on_map(projection, *source.inverse(*points.T))
+
+
+def on_map(projection: str, lon: np.ndarray, lat: np.ndarray, line: bool = True) -> np.ndarray:
+    """(x, y) rows; a line is broken where it crosses the map's seam."""
+    plane = PROJECTIONS[projection]
+    x, y = plane.forward(lon, lat)
+    if plane.pole:
+        return np.column_stack([x, y])
+    x = (x - plane.world[0]) % 360 + plane.world[0]
+    breaks = np.flatnonzero(np.abs(np.diff(x)) > 180) + 1 if line else []
+    return np.insert(np.column_stack([x, y]), breaks, np.nan, axis=0)
+
+
+def is_same_view(first: Extent, second: Extent, pixels: int) -> bool:
+    return bool(np.abs(np.subtract(first, second)).max() < 0.6 * (first[2] - first[0]) / pixels)

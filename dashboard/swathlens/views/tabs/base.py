@@ -1,0 +1,64 @@
+"""What the tabs share."""
+
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import panel as pn
+
+from swathlens.errors import InputError
+from swathlens.progress import Monitor
+from swathlens.views.jobs import Job
+from swathlens.views.markup import Form
+from swathlens.views.visit import View, Visit
+
+Work = tuple[Hashable, Callable[[Monitor], Any]]
+
+
+def side_by_side(*components: Any) -> Any:
+    return pn.Row(
+        *components, sizing_mode="stretch_both", margin=0, styles={"min-height": "0", "min-width": "0"}
+    )
+
+
+class Tab(Form):
+    """A form beside some plots. It works only while it is the open tab."""
+
+    name = ""
+    height = 250
+
+    def __init__(self, visit: Visit, width: int) -> None:
+        super().__init__(
+            visit, width=width, sizing_mode="stretch_height", styles={"min-height": "0", "flex": "none"}
+        )
+        self.job: Job[Any] = visit.job()
+        self.parts: list[View] = []
+        self.layout: Any = None
+
+    def work(self) -> Work | None:
+        """What the state calls for, and a key that changes when that does."""
+        raise NotImplementedError
+
+    def draw(self) -> None:
+        """Give the job's value to the plots."""
+
+    def prepare(self) -> None:
+        if self.state.tab != self.name:
+            if self.job.busy or self.job.cancelled:
+                self.job.stop()
+            return
+        try:
+            work = self.work() if self.state._layout() else None
+        except InputError as error:
+            self.job.clear(str(error))
+            return
+        if work is None:
+            self.job.clear()
+        else:
+            self.job.want((work[0], self.visit.engine.catalogue.contents.revision), work[1])
+
+    def redraw(self) -> None:
+        if self.state.tab == self.name:
+            self.draw()
+            super().redraw()
+            for part in self.parts:
+                part.redraw()

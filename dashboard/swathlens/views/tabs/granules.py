@@ -1,0 +1,199 @@
+"""The Granules tab: a table that filters the views, one file's header and picture, and a player."""
+
+import threading
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+import pandas as pd
+from bokeh.models import HoverTool, LinearColorMapper
+
+from swathlens import colours
+from swathlens.engine.granules import COLUMNS, granule_table, granule_view
+from swathlens.engine.query import Query, require_choice
+from swathlens.engine.selection import records_of
+from swathlens.errors import InputError
+from swathlens.views.jobs import Job
+from swathlens.views.markup import Form
+from swathlens.views.plots.figure import Chart, render, set_range
+from swathlens.views.state import day_range
+from swathlens.views.status import skipped_lines
+from swathlens.views.tabs.base import Tab, Work, side_by_side
+from swathlens.views.visit import Visit
+
+_PAGE_ROWS = 100
+_FRAME_SECONDS = 0.8
+
+
+class _ScanPicture(Chart):
+    def __init__(self, visit: Visit) -> None:
+        super().__init__(visit, render(hv.Image(np.zeros((2, 2))), "scans"))
+        self._mapper = LinearColorMapper(palette=["#000000"], nan_color=(0, 0, 0, 0))
+        self.figure.renderers[0].glyph.color_mapper = self._mapper
+        self.figure.add_tools(HoverTool(tooltips="$y{0}, $x{0}: <b>@image{0.[0000]}</b>"))
+        self.figure.xaxis[0].ticker.desired_num_ticks = 3
+
+    def show(self, values: np.ndarray | None) -> None:
+        frame = self.visit.frame
+        colour_map = self.state.colormap or (
+            colours.default_colour_map(frame.variable, "mean") if frame else "gray"
+        )
+        if not self.changed("data", values, colour_map, repr(self.state.color_range), self.visit.language):
+            return
+        if values is None:
+            self.source.data = {name: [] for name in self.source.data}
+            return
+        scans, pixels = values.shape
+        self.source.data = {"x": [-0.5], "y": [-0.5], "dw": [pixels], "dh": [scans], "image": [values]}
+        low, high = (self.state.aggregate != "count" and self.state.color_range) or colours.robust_range(
+            values
+        )
+        self._mapper.update(palette=colours.palette(colour_map), low=low, high=high)
+        set_range(self.figure.x_range, -0.5, pixels - 0.5)
+        set_range(self.figure.y_range, -0.5, scans - 0.5)
+        self.figure.xaxis[0].axis_label, self.figure.yaxis[0].axis_label = self._("Pixel"), self._("Scan")
+
+
+class _Header(Form):
+    template = "granule.html"
+    shown: tuple[str, dict[str, Any], tuple[str, ...]] = ("", {}, ())
+
+    def context(self) -> dict[str, Any]:
+        return dict(zip(("name", "header", "notes"), self.shown, strict=True))
+
+
+class GranulesTab(Tab):
+    name, template = "granules", "granules.html"
+
+    def __init__(self, visit: Visit) -> None:
+        super().__init__(visit, width=590)
+        self._sort, self._reverse, self._page = "start", False, 0
+        self._unit, self._playing, self._shown = "pass", False, ""
+        self._timer: threading.Timer | None = None
+        self._detail: Job[Any] = visit.job()
+        self._picture = _ScanPicture(visit)
+        self._header = _Header(
+            visit, sizing_mode="stretch_both", styles={"min-height": "0", "min-width": "0"}
+        )
+        self.parts = [self._picture, self._header]
+        self.layout = side_by_side(self.component, self._picture.component, self._header.component)
+
+    def on_sort(self, column: str) -> None:
+        require_choice("the column", column, COLUMNS)
+        self._sort, self._reverse, self._page = column, column == self._sort and not self._reverse, 0
+
+    def on_page(self, page: str) -> None:
+        self._page = max(int(page), 0)
+
+    def on_show(self, name: str) -> None:
+        self._shown = str(name)
+
+    def on_pick(self, change: list[Any]) -> None:
+        name, picked = change
+        others = [other for other in Query(granules=self.state.granules).granules if other != name]
+        self.state.granules = (*others, name) if picked else tuple(others)
+        self._shown = name if picked else self._shown
+
+    def on_unit(self, unit: str) -> None:
+        require_choice("the step", unit, ("pass", "day"))
+        self._unit = unit
+
+    def on_play(self, _: str) -> None:
+        self._playing = not self._playing
+        if self._playing:
+            self.on_step("1")
+
+    def on_step(self, by: str) -> None:
+        """To the next or previous pass of the period, or day of the archive, going round at the ends."""
+        state, holding, step = self.state, self.state._holding(), 1 if int(by) > 0 else -1
+        if holding is None:
+            return
+        held = {
+            "color_range": state.color_range or (self.visit.frame and self.visit.frame.picture.robust_range)
+        }
+        if self._unit == "day":
+            start = Query(start=state.start).start
+            at = -max(step, 0) if start is None else int(np.searchsorted(holding.days, start.astype("M8[D]")))
+            state.param.update(**day_range(holding.days[(at + step) % len(holding.days)]), **held)
+        elif names := [
+            record.name
+            for record in records_of(
+                self.visit.engine.catalogue.contents, Query(state.product), state._period()
+            )
+        ]:
+            at = next((names.index(name) for name in state.granules if name in names), -max(step, 0))
+            self._shown = names[(at + step) % len(names)]
+            state.param.update(granules=(self._shown,), **held)
+
+    def _advance(self) -> None:
+        self._timer = None
+        if self._playing:
+            self.on_step("1")
+
+    def work(self) -> Work | None:
+        engine, query, period = (
+            self.visit.engine,
+            self.state._query().replace(granules=()),
+            self.state._period(),
+        )
+        return (query, period), lambda monitor: granule_table(
+            engine, engine.plan(query, period=period, flagged=True), monitor
+        )
+
+    def prepare(self) -> None:
+        super().prepare()
+        self._playing &= self.state.tab == self.name and not self.visit.overview.error
+        if self.state.tab != self.name:
+            return
+        self._want_detail()
+        # The next frame is timed from when this one is whole, so a slow disk skips nothing.
+        if self._playing and self._timer is None and self.visit.overview.complete:
+            self._timer = threading.Timer(_FRAME_SECONDS, self.visit.post, [self._advance])
+            self._timer.daemon = True
+            self._timer.start()
+
+    def _want_detail(self) -> None:
+        engine = self.visit.engine
+        try:
+            query = self.state._query().replace(granules=())
+            plan = engine.plan(query, period=self.state._period(), flagged=True)
+        except InputError:  # shown by the table
+            self._detail.clear()
+            return
+        if not plan.records:
+            self._detail.clear()
+            return
+        record = next((record for record in plan.records if record.name == self._shown), plan.records[0])
+        self._detail.want((query, record.key), lambda _: (record, *granule_view(engine, plan, record)))
+
+    def draw(self) -> None:
+        record, header, values = self._detail.value or (None, {}, None)
+        self._header.shown = (record.name, header, record.notes) if record else (self._detail.error, {}, ())
+        self._picture.show(values)
+
+    def context(self) -> dict[str, Any]:
+        _ = self._
+        table = pd.DataFrame(columns=COLUMNS) if self.job.value is None else self.job.value
+        by_length = (lambda column: column.map(len)) if self._sort == "notes" else None
+        table = table.sort_values(self._sort, ascending=not self._reverse, kind="stable", key=by_length)
+        starts = range(0, len(table), _PAGE_ROWS)
+        page = min(self._page, max(len(starts) - 1, 0))
+        return {
+            "columns": [
+                ("start", _("Start (UTC)"), False), ("cycle", _("Cycle"), True), ("pass", _("Pass"), True),
+                ("direction", _("Orbit"), False), ("missing", _("Missing"), True), ("flagged", _("Flagged"), True),
+                ("selected", _("Selected"), True), ("notes", _("Notes"), True),
+            ],
+            "rows": table.iloc[page * _PAGE_ROWS : (page + 1) * _PAGE_ROWS].to_dict("records"),
+            "page": page,
+            "pages": len(starts),
+            "page_choices": [(str(at), f"{start + 1}–{min(start + _PAGE_ROWS, len(table))}") for at, start in enumerate(starts)],
+            "sort": self._sort,
+            "reverse": self._reverse,
+            "picked": self.state.granules,
+            "shown": self._header.shown[0],
+            "unit": self._unit,
+            "playing": self._playing,
+            "skipped": skipped_lines(self.visit),
+            "error": self.job.error,
+        }  # fmt: skip

@@ -1,0 +1,77 @@
+"""The Scatter tab: two variables against each other, and the profile across the scan."""
+
+from typing import Any
+
+import xarray as xr
+
+from swathlens.engine.scatter import profile, scatter
+from swathlens.engine.selection import MIXED_SPOTS
+from swathlens.engine.variables import main_variables
+from swathlens.progress import Monitor
+from swathlens.views.choices import variable_choices
+from swathlens.views.plots.charts import DensityChart, SpreadChart
+from swathlens.views.plots.linked import Box, rounded
+from swathlens.views.tabs.base import Tab, Work, side_by_side
+from swathlens.views.visit import Visit
+
+
+class ScatterTab(Tab):
+    name, template = "scatter", "scatter.html"
+
+    def __init__(self, visit: Visit) -> None:
+        super().__init__(visit, width=220)
+        self._density, self._profile = DensityChart(visit, "scatter"), SpreadChart(visit, "profile")
+        self._density.allow_brush("both", self._brushed)
+        self.parts = [self._density, self._profile]
+        self.layout = side_by_side(self.component, self._density.component, self._profile.component)
+
+    @property
+    def _other(self) -> str:
+        layout = self.state._layout()
+        others = [name for name in (main_variables(layout) if layout else ()) if name != self.state.variable]
+        return str(
+            self.state.scatter
+            or (others[-1 if layout and layout.channels else 0] if others else self.state.variable)
+        )
+
+    def on_other(self, text: str) -> None:
+        self.state.param.update(scatter=self.state._resolve(text).text, where=())
+
+    def _brushed(self, box: Box | None) -> None:
+        if box is None:
+            self.state.where = ()
+            return
+        x, y = self._density.figure.x_range, self._density.figure.y_range
+        limits = rounded(box[0], box[1], x.end - x.start), rounded(box[2], box[3], y.end - y.start)
+        self.state.where = tuple(zip((self.state.variable, self._other), limits, strict=True))
+
+    def work(self) -> Work | None:
+        engine, query, other = self.visit.engine, self.state._query(), self._other
+
+        def run(monitor: Monitor) -> tuple[xr.DataArray, xr.Dataset]:
+            density = scatter(
+                engine, engine.plan(query.replace(where=()), companions=(other,)), 300, 180, monitor
+            )
+            return density, profile(engine, engine.plan(query), monitor)
+
+        return (query, other), run
+
+    def draw(self) -> None:
+        density, by_pixel = self.job.value or (None, None)
+        self._density.show(density)
+        self._profile.show(by_pixel, self._("Pixel across the scan"))
+        where = dict(self.visit.frame.request.query.where) if self.visit.frame else {}
+        limits = (*where.get(self.state.variable, (None,)), *where.get(self._other, (None,)))
+        self._density.show_brush(
+            **({} if None in limits else dict(zip(("left", "right", "bottom", "top"), limits, strict=True)))
+        )
+
+    def context(self) -> dict[str, Any]:
+        layout, density = self.state._layout(), self.job.value[0] if self.job.value else None
+        return {
+            "variables": variable_choices(self._, self.state.product, layout, self._other) if layout else [],
+            "other": self._other,
+            "error": self.job.error,
+            "count": None if density is None else int(density.sum()),
+            "mixed_spots": density is not None and MIXED_SPOTS in density.attrs["notices"],
+        }

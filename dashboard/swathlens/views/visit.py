@@ -1,0 +1,158 @@
+"""One showing of an explorer: its jobs, and the single place where its views are redrawn."""
+
+import asyncio
+import logging
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import Any, Protocol
+
+import panel as pn
+from panel.io.state import set_curdoc
+
+from swathlens.errors import InputError
+from swathlens.views.frames import Frame, Picture, make_frame, request_of
+from swathlens.views.jobs import Job
+from swathlens.views.language import preferred_language, translate
+from swathlens.views.links import apply_link
+from swathlens.views.state import ViewState
+from swathlens.views.theme import THEMES, Theme
+
+log = logging.getLogger(__name__)
+
+
+class View(Protocol):
+    def prepare(self) -> None:
+        """Ask for the work that the state calls for."""
+
+    def redraw(self) -> None:
+        """Bring what is shown up to date; cheap when nothing has changed."""
+
+
+class Visit:
+    """Whatever changes, `post` leads to one `_update`, which reaches the browser as one message."""
+
+    def __init__(self, state: ViewState, link: dict[str, str] | None = None) -> None:
+        self.state, self.engine = state, state._engine
+        self.document = pn.state.curdoc if pn.state.curdoc and pn.state.curdoc.session_context else None
+        self.views: list[View] = []
+        self.jobs: list[Job[Any]] = []
+        self.overview: Job[Frame] = self.job()
+        self.map_size = (1_000, 420)
+        self.difference: Picture | None = None  # shown in place of the values while comparing
+        self.footprint: Any = None
+        self.comparison: Any = None
+        self.link = link  # applied once the archive is indexed
+        self.link_problems: list[str] = []
+        self.browser_language = preferred_language(
+            pn.state.headers.get("Accept-Language", "") if self.document else ""
+        )
+        self.browser_theme = "light"
+        self.serial = 0  # counts the updates that left nothing pending
+        self._pending: list[Callable[[], None]] | None = None
+        self._lock = threading.RLock()
+        self._closed = False
+        self._loop = _running_loop()
+        self._watch = state.param.watch(lambda *_: self.post(), list(ViewState.param), precedence=1)
+        self.engine.watcher.add(self)
+        if self.document:
+            self.document.on_session_destroyed(lambda _: self.close())
+
+    def job(self) -> Job[Any]:
+        self.jobs.append(Job(self.post))
+        return self.jobs[-1]
+
+    @property
+    def language(self) -> str:
+        return str(self.state.language or self.browser_language)
+
+    @property
+    def theme(self) -> Theme:
+        return THEMES[self.state.theme or self.browser_theme]
+
+    @property
+    def frame(self) -> Frame | None:
+        return self.overview.value
+
+    @property
+    def picture(self) -> Picture | None:
+        return self.difference or (self.frame.picture if self.frame else None)
+
+    @property
+    def colour_range(self) -> tuple[float, float]:
+        if self.difference:
+            return self.difference.robust_range
+        return self.state.color_range or (self.picture.robust_range if self.picture else (0, 1))
+
+    def translate(self, text: str, **values: Any) -> str:
+        return translate(self.language, text, **values)
+
+    def archive_changed(self) -> None:
+        self.post()
+
+    def post(self, change: Callable[[], None] | None = None) -> None:
+        """From any thread: make the change on the page's own thread, then update."""
+        with self._lock:
+            first, self._pending = self._pending is None, [*(self._pending or ()), *filter(None, [change])]
+        if self._closed or not first:
+            return
+        if self.document:
+            with suppress(AttributeError, RuntimeError):  # the tab closed a moment ago
+                self.document.add_next_tick_callback(self._update_document)
+        elif self._loop and not self._loop.is_closed():
+            self._loop.call_soon_threadsafe(self.update)
+
+    def _update_document(self) -> None:
+        with set_curdoc(self.document), pn.io.hold(self.document):
+            self.update()
+
+    def update(self) -> None:
+        with self._lock:
+            changes, self._pending = self._pending or [], None
+        if self._closed:
+            return
+        for change in changes:
+            change()
+        self._prepare()
+        for view in list(self.views):
+            view.prepare()
+        self.serial += not self.busy
+        for view in list(self.views):
+            view.redraw()
+
+    @property
+    def busy(self) -> bool:
+        return any(job.busy for job in self.jobs) or not self.engine.catalogue.contents.revision
+
+    def _prepare(self) -> None:
+        self.state._settle()
+        if not self.engine.catalogue.contents.holdings:
+            self.overview.clear()
+            return
+        if self.link is not None:
+            self.link_problems, self.link = apply_link(self.state, self.link), None
+        try:
+            request = request_of(self.state, self.map_size)
+        except InputError as error:
+            self.overview.clear(str(error))
+        else:
+            self.overview.want(request, partial(make_frame, self.engine, request, self.frame), previews=True)
+
+    def close(self) -> None:
+        self._closed = True
+        self.state.param.unwatch(self._watch)
+        self.engine.watcher.discard(self)
+        for job in self.jobs:
+            job.clear()
+        self.views.clear()
+        if self.document:
+            log.info("A visit ended")
+        self.document = self.difference = self.comparison = self._pending = None
+
+
+def _running_loop() -> asyncio.AbstractEventLoop | None:
+    try:
+        return asyncio.get_running_loop()
+    except RuntimeError:
+        return None
