@@ -53,14 +53,20 @@ class Positions:
 
     def __call__(self, raw_lat: np.ndarray, raw_lon: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         lat, lon = self.lat.exact(raw_lat), self.lon.exact(raw_lon)
-        missing = ~((lat >= -90) & (lat <= 90) & (lon >= -180) & (lon <= 360))
-        if self.joint_fill is not None:
-            missing |= (raw_lat == self.joint_fill) & (raw_lon == self.joint_fill)
-        lat[missing] = lon[missing] = np.nan
-        lon[lon >= 180] -= 360
-        lon = lon.astype("f4")
+        # Most granules need none of the masking, which would double the time to load them.
+        tidy = not lat.size or (
+            lat.min() >= -90 and lat.max() <= 90 and lon.min() >= -180 and lon.max() < 180
+        )
+        if not tidy:
+            missing = ~((lat >= -90) & (lat <= 90) & (lon >= -180) & (lon <= 360))
+            lat[missing] = lon[missing] = np.nan
+            lon[lon >= 180] -= 360
+        lat, lon = lat.astype("f4"), lon.astype("f4")
+        if self.joint_fill is not None and (filled := raw_lat == self.joint_fill).any():
+            filled &= raw_lon == self.joint_fill
+            lat[filled] = lon[filled] = np.nan
         lon[lon == 180] = -180  # rounded up to the seam
-        return lat.astype("f4"), lon
+        return lat, lon
 
 
 @dataclass(frozen=True)
@@ -74,7 +80,7 @@ class Positive:
         flagged = raw > 0
         for fill in self.fills:
             if fill > 0:
-                flagged &= raw != fill
+                flagged &= raw != raw.dtype.type(fill)
         return flagged.reshape(len(raw), -1).any(axis=1) if self.any_column and raw.size else flagged
 
 

@@ -214,7 +214,7 @@ class Survey:
             if stored.dtype.kind not in "biufS":
                 self.note(f"{stored.name} has a type that is not read ({stored.dtype}).")
                 continue
-            name = re.sub(r"\W+", "_", stored.name).lower()
+            name = re.sub(r"\W+", "_", stored.name).lower() or "unnamed"
             while name in swath.fields or name in (*swath.sizes, "time", "channel", "frequency"):
                 name += "_raw"
             dims: list[str] = []

@@ -19,7 +19,8 @@ from swathio.errors import GranuleError, UnreachableFileError
 from swathio.products import PRODUCTS, RESOLUTIONS
 from swathlens.archive.duplicates import newest_editions
 from swathlens.archive.finder import Stamp, absolute_root, find_files
-from swathlens.archive.index import Index, Verdict, shared_layouts
+from swathlens.archive.index import Index, Verdict
+from swathlens.archive.layouts import shared_layouts
 from swathlens.archive.record import Layout, Record, record_of_dataset, record_of_file
 from swathlens.errors import InputError
 from swathlens.folders import cache_folder

@@ -1,5 +1,6 @@
 """Remember what each file holds between runs. Only a cache: losing it costs time, never data."""
 
+import base64
 import json
 import logging
 import os
@@ -8,12 +9,12 @@ import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 from dataclasses import astuple
-from functools import lru_cache
 from pathlib import Path
 
 from swathio.swath import Identity
 from swathlens.archive.finder import Stamp
-from swathlens.archive.record import Layout, Quantity, Record
+from swathlens.archive.layouts import decode_layouts, encode_layouts
+from swathlens.archive.record import Layout, Record
 
 # Raise this when a reader or a record changes. Each version has its own file, so releases can share a cache.
 VERSION = 1
@@ -50,7 +51,7 @@ class Index:
         try:
             with self._transaction() as connection:
                 layouts = {
-                    crc: _decode_layouts(text)
+                    crc: decode_layouts(text)
                     for crc, text in connection.execute("SELECT crc, entry FROM layouts")
                     if crc == _checksum(text)
                 }
@@ -71,13 +72,14 @@ class Index:
                 for path, (stamp, verdict) in verdicts.items():
                     entry: list[object] = [stamp, verdict]
                     if isinstance(verdict, Record):
-                        layouts = _encode_layouts(verdict.layouts)
+                        layouts = encode_layouts(verdict.layouts)
                         connection.execute(
                             "REPLACE INTO layouts VALUES (?, ?)", [_checksum(layouts), layouts]
                         )
                         entry = [
                             stamp, verdict.product, verdict.start, verdict.end, verdict.shape,
                             astuple(verdict.identity), verdict.simulated, verdict.notes, _checksum(layouts),
+                            base64.b64encode(verdict.packed_time).decode(),
                         ]  # fmt: skip
                     text = json.dumps(entry)
                     connection.execute(
@@ -98,33 +100,22 @@ def _decode(path: str, stamp: Stamp, text: str, layouts: dict[int, dict[str, Lay
         return None
     if len(entry) == 1:
         return str(entry[0])
-    product, start, end, shape, (cycle, number, direction, version, produced), simulated, notes, crc = entry
+    product, start, end, shape, (cycle, number, direction, version, produced), simulated, notes, crc, time = (
+        entry
+    )
     if crc not in layouts:
         return None
     identity = Identity(cycle, number, direction, tuple(version), produced)
     return Record(
-        path, stamp, product, start, end, tuple(shape), identity, simulated, tuple(notes), layouts[crc]
+        path,
+        stamp,
+        product,
+        start,
+        end,
+        tuple(shape),
+        identity,
+        simulated,
+        tuple(notes),
+        layouts[crc],
+        base64.b64decode(time),
     )
-
-
-def shared_layouts(layouts: dict[str, Layout]) -> dict[str, Layout]:
-    """The one object that stands for all layouts equal to these."""
-    return _decode_layouts(_encode_layouts(layouts))
-
-
-def _encode_layouts(layouts: dict[str, Layout]) -> str:
-    return json.dumps(layouts, default=vars)
-
-
-@lru_cache(maxsize=256)
-def _decode_layouts(text: str) -> dict[str, Layout]:
-    return {
-        resolution: Layout(
-            tuple(layout["channels"]),
-            {
-                name: Quantity(**fields | {"classes": tuple(map(tuple, fields["classes"]))})
-                for name, fields in layout["quantities"].items()
-            },
-        )
-        for resolution, layout in json.loads(text).items()
-    }

@@ -1,6 +1,7 @@
 """What is known of a granule without reading its values."""
 
 import uuid
+import zlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,7 +13,7 @@ import xarray as xr
 
 from swathio.dataset import is_simulated
 from swathio.products import PRODUCTS
-from swathio.swath import Granule, Identity
+from swathio.swath import Granule, Identity, Plane
 from swathlens.archive.finder import Stamp
 from swathlens.errors import InputError
 
@@ -47,6 +48,11 @@ class Layout:
 
     channels: tuple[str, ...]
     quantities: dict[str, Quantity]
+    planes: dict[str, tuple[Plane, ...]] = field(default_factory=dict, repr=False)  # where a file keeps them
+
+    def plane(self, name: str, channel: str | None) -> Plane:
+        planes = self.planes[name]
+        return planes[self.channels.index(str(channel)) if len(planes) > 1 else 0]
 
     @classmethod
     def union(cls, layouts: Iterable["Layout"], channel_order: Iterable[str]) -> "Layout":
@@ -68,6 +74,7 @@ class Record:
     simulated: bool
     notes: tuple[str, ...]
     layouts: dict[str, Layout]
+    packed_time: bytes = field(default=b"", repr=False)
     dataset: xr.Dataset | None = field(default=None, repr=False)  # set if it came from memory
     token: str = ""
 
@@ -75,6 +82,10 @@ class Record:
     def key(self) -> str:
         """Names this content in caches."""
         return self.token or f"{self.path}|{self.stamp.size}|{self.stamp.modified}|{self.stamp.changed}"
+
+    def scan_times(self) -> np.ndarray:
+        """Kept here, packed, so that loading a column need not work out the file's times again."""
+        return np.cumsum(np.frombuffer(zlib.decompress(self.packed_time), "<i8")).view("M8[ns]")
 
     @property
     def name(self) -> str:
@@ -87,23 +98,24 @@ def _span(time: np.ndarray) -> tuple[int, int]:
 
 
 def record_of_file(granule: Granule, stamp: Stamp) -> Record:
-    layouts = {
-        resolution: Layout(
-            swath.channels,
-            {
-                name: Quantity.of(name, found.attrs, found.dtype, found.per_channel)
-                for name, found in swath.fields.items()
-                if found.dims[-2:] == ("scan", "pixel")
-                and name not in ("lat", "lon")
-                and "S" not in found.dtype
-            },
+    layouts = {}
+    for resolution, swath in granule.swaths.items():
+        gridded = {
+            name: found for name, found in swath.fields.items() if found.dims[-2:] == ("scan", "pixel")
+        }
+        quantities = {
+            name: Quantity.of(name, found.attrs, found.dtype, found.per_channel)
+            for name, found in gridded.items()
+            if name not in ("lat", "lon") and "S" not in found.dtype
+        }
+        layouts[resolution] = Layout(
+            swath.channels, quantities, {name: found.planes for name, found in gridded.items()}
         )
-        for resolution, swath in granule.swaths.items()
-    }
     sizes = granule.swaths["Res0"].sizes
     return Record(
         str(granule.path), stamp, granule.product, *_span(granule.time), (sizes["scan"], sizes["pixel"]),
         granule.identity, is_simulated(granule.header), tuple(granule.notes), layouts,
+        zlib.compress(np.diff(granule.time.view("i8"), prepend=0).astype("<i8").tobytes()),
     )  # fmt: skip
 
 
@@ -139,5 +151,5 @@ def record_of_dataset(dataset: xr.Dataset, position: int) -> Record:
         f"{dataset.attrs.get('source_file', 'memory')} ({title})", Stamp(0, 0, 0), dataset.attrs["product"],
         *_span(dataset["time"].values), (dataset.sizes["scan"], dataset.sizes["pixel"]), Identity(),
         is_simulated(dataset.attrs), tuple(np.atleast_1d(dataset.attrs.get("notes", ())).tolist()), layouts,
-        dataset, uuid.uuid4().hex,
+        dataset=dataset, token=uuid.uuid4().hex,
     )  # fmt: skip

@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable
 from contextlib import ExitStack
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,13 +11,9 @@ from swathio.container import open_container, unreachable
 from swathio.container.base import Container
 from swathio.decoders import Positions, Scaled
 from swathio.errors import GranuleError
-from swathio.formats import read_granule
-from swathio.swath import Granule, Reading
-from swathlens.archive.cache import ColumnCache
+from swathio.swath import Reading
 from swathlens.archive.finder import Stamp
 from swathlens.archive.record import Record
-
-_BYTES_PER_PLANE = 250  # measured with tracemalloc
 
 
 class Term(NamedTuple):
@@ -28,69 +23,49 @@ class Term(NamedTuple):
     channel: str | None = None
 
 
-@dataclass
-class _Description:
-    granule: Granule
-    nbytes: int
-
-
 class FileSource(ExitStack):
     """Opens the file at the first read, if there is one, and closes it on exit."""
 
-    def __init__(self, record: Record, resolution: str, cache: ColumnCache) -> None:
+    def __init__(self, record: Record, resolution: str) -> None:
         super().__init__()
-        self._record, self._resolution, self._cache = record, resolution, cache
-        self._container: Container | None = None
+        self._record, self._layout = record, record.layouts[resolution]
+        self._opened: Container | None = None
         self._reading: Reading | None = None
-        self._described: Granule | None = None
-
-    def _open(self) -> Container:
-        if self._container is None:
-            path = Path(self._record.path)
-            try:
-                stamp = Stamp.of(path.stat())
-            except OSError as error:
-                raise unreachable(path, error) from error
-            if stamp[:2] != self._record.stamp[:2]:
-                raise GranuleError(path, "the file has changed since it was indexed")
-            self._container = self.enter_context(open_container(path))
-        return self._container
-
-    def _describe(self) -> _Description:
-        granule = read_granule(Path(self._record.path), self._open())
-        granule.swaths = {self._resolution: granule.swath(self._resolution)}
-        planes = sum(len(field.planes) for field in granule.swaths[self._resolution].fields.values())
-        size = granule.time.nbytes + planes * _BYTES_PER_PLANE + 200 * len(granule.header)
-        return _Description(granule, size)
 
     @property
-    def _granule(self) -> Granule:
-        if self._described is None:
-            key = (self._record.key, "description", self._resolution)
-            self._described = self._cache.fetch(key, self._describe).granule
-        return self._described
+    def _container(self) -> Container:
+        self._opened = self._opened or self._open()
+        return self._opened
+
+    def _open(self) -> Container:
+        path = Path(self._record.path)
+        try:
+            stamp = Stamp.of(path.stat())
+        except OSError as error:
+            raise unreachable(path, error) from error
+        if stamp[:2] != self._record.stamp[:2]:
+            raise GranuleError(path, "the file has changed since it was indexed")
+        return self.enter_context(open_container(path))
 
     @property
     def time(self) -> np.ndarray:
-        return self._granule.time
+        return self._record.scan_times()
 
     @property
     def header(self) -> dict[str, Any]:
-        return self._granule.header
+        return self._container.header()
 
     def identify(self, term: Term) -> Hashable:
         """Equal for terms that have the same values, such as two channels' shared positions."""
-        return self._granule.swaths[self._resolution].plane(*term)
+        return self._layout.plane(*term)
 
     def read(self, term: Term) -> np.ndarray:
         """Values by scan and pixel, or by scan alone."""
-        plane = self._granule.swaths[self._resolution].plane(*term)
-        self._reading = self._reading or Reading(self._open())
-        return self._reading(plane)
+        self._reading = self._reading or Reading(self._container)
+        return self._reading(self._layout.plane(*term))
 
     def read_scan(self, term: Term, scan: int) -> np.ndarray:
-        plane = self._granule.swaths[self._resolution].plane(*term)
-        return Reading(self._open(), slice(scan, scan + 1))(plane)[0]
+        return Reading(self._container, slice(scan, scan + 1))(self._layout.plane(*term))[0]
 
 
 class DatasetSource(ExitStack):
@@ -123,5 +98,5 @@ class DatasetSource(ExitStack):
 Source = FileSource | DatasetSource
 
 
-def open_source(record: Record, resolution: str, cache: ColumnCache) -> Source:
-    return FileSource(record, resolution, cache) if record.dataset is None else DatasetSource(record)
+def open_source(record: Record, resolution: str) -> Source:
+    return FileSource(record, resolution) if record.dataset is None else DatasetSource(record)

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from swathlens.engine import marking
+from swathlens.engine.recycling import borrow
 
 FINE_BINS = 65_536
 _MOST_BINS = 120
@@ -39,7 +40,8 @@ class Histogram:
 
     def __init__(self, scale: Scale) -> None:
         self.scale = scale
-        self.bins = np.zeros(FINE_BINS, "i8")
+        self.bins = borrow((FINE_BINS,), np.dtype("i8"))
+        self.bins.fill(0)
         self.extremes = np.array([np.inf, -np.inf])
         self.transform = (1 / scale.step, 0.5 - scale.first)
 

@@ -73,7 +73,7 @@ def load_columns(record: Record, spec: ColumnSpec, cache: ColumnCache) -> Column
         return Columns(
             track, values, flags[0] if flags else _no_flags(values.samples.shape), recipe[0].keys[0]
         )
-    with open_source(record, spec.resolution, cache) as source:
+    with open_source(record, spec.resolution) as source:
         loader = _Loader(record, spec, cache, source)
         columns = loader.load()
     cache.put(recipe_key, _Recipe(loader.keys))
@@ -149,7 +149,8 @@ class _Loader:
         raw = expression.evaluate(tree, self._term)
         with np.errstate(over="ignore"):
             samples = np.array(np.broadcast_to(raw, track.places.x.shape), "f4", order="C")
-        counts = _keep_placed(samples, track.places.x)
+        counts = np.zeros(len(samples), "i4")
+        _keep_placed(samples, track.places.x, counts)
         rising = int(counts[track.ascending].sum())
         return Values(samples, counts, (int(counts.sum()) - rising, rising))
 
@@ -214,8 +215,7 @@ def _places(x: np.ndarray, y: np.ndarray) -> Places:
 
 
 @kernel
-def _keep_placed(samples: np.ndarray, lon: np.ndarray) -> np.ndarray:
-    counts = np.zeros(len(samples), np.int32)
+def _keep_placed(samples: np.ndarray, lon: np.ndarray, counts: np.ndarray) -> None:
     for scan in range(samples.shape[0]):
         count = 0
         for pixel in range(samples.shape[1]):
@@ -224,7 +224,6 @@ def _keep_placed(samples: np.ndarray, lon: np.ndarray) -> np.ndarray:
             samples[scan, pixel] = value if valid else np.float32(np.nan)
             count += valid
         counts[scan] = count
-    return counts
 
 
 def _ascending(lat: np.ndarray, declared: bool) -> np.ndarray:

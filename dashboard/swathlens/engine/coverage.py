@@ -1,4 +1,4 @@
-"""Which 10-degree cells a granule or a region touches, as the bits of an integer, to skip files unread."""
+"""Which 5-degree cells a granule or a region touches, as the bits of an integer, to skip files unread."""
 
 from functools import cache
 
@@ -7,7 +7,7 @@ import numpy as np
 from swathlens.engine.jit import kernel
 from swathlens.engine.projection import Extent, Projection
 
-_ROWS, _COLUMNS = 18, 36
+_ROWS, _COLUMNS = 36, 72
 EVERYWHERE = (1 << _ROWS * _COLUMNS) - 1
 
 
@@ -19,8 +19,8 @@ def _as_integer(cells: np.ndarray) -> int:
 def _mark(lon: np.ndarray, lat: np.ndarray, cells: np.ndarray) -> None:
     for index in range(lon.size):
         if lon[index] == lon[index]:
-            row = min(int((lat[index] + 90.0) * 0.1), _ROWS - 1)
-            cells[row, min(int((lon[index] + 180.0) * 0.1), _COLUMNS - 1)] = True
+            row = min(int((lat[index] + 90.0) * 0.2), _ROWS - 1)
+            cells[row, min(int((lon[index] + 180.0) * 0.2), _COLUMNS - 1)] = True
 
 
 def of_samples(lon: np.ndarray, lat: np.ndarray) -> int:

@@ -45,5 +45,5 @@ def granule_view(engine: Engine, plan: Plan, record: Record) -> tuple[dict[str, 
     values, indices = marked.columns.values.samples, marked.indices()
     picture = np.full(values.shape, np.nan, "f4")
     picture.ravel()[indices] = values.ravel()[indices]
-    with open_source(record, plan.query.resolution, engine.cache) as source:
+    with open_source(record, plan.query.resolution) as source:
         return source.header, picture

@@ -10,14 +10,17 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 def _compiler(**options: Any) -> Callable[[F], F]:
     def compile_function(function: F) -> F:
+        settings = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
         try:
-            return numba.njit(nogil=True, cache=True, error_model="numpy", **options)(function)
+            return numba.njit(cache=True, **settings)(function)
         except RuntimeError:  # no folder is writable, so compile at each start
-            return numba.njit(nogil=True, error_model="numpy", **options)(function)
+            return numba.njit(**settings)(function)
 
     return compile_function
 
 
-kernel = _compiler()
-inline = _compiler(forceinline=True)
-finite_kernel = _compiler(fastmath=True)  # only for arrays that hold no NaN
+# Kernels allocate nothing. That spares them atomic reference counts, which cost more than their arithmetic.
+kernel = _compiler(_nrt=False)
+brief_kernel = _compiler(_nrt=False, nogil=False)  # too short to be worth handing the GIL over
+inline = _compiler(_nrt=False, forceinline=True, no_cpython_wrapper=True)
+finite_kernel = _compiler(_nrt=False, fastmath=True)  # only for arrays that hold no NaN

@@ -7,17 +7,18 @@ import numpy as np
 import xarray as xr
 
 from swathlens.archive.cache import ColumnCache
-from swathlens.engine import coverage, footprints, region
+from swathlens.engine import coverage, footprints, mesh, region
 from swathlens.engine.columns import Columns, Places, places_on
 from swathlens.engine.jit import kernel
 from swathlens.engine.marking import count_marked
 from swathlens.engine.projection import PROJECTIONS, Extent, Projection
 from swathlens.engine.query import finite_numbers, require_choice
 from swathlens.engine.raster import AGGREGATES, Raster
+from swathlens.engine.recycling import borrow
 from swathlens.errors import InputError
 
 MAX_SIDE = 8_192
-_BATCH = 32_768  # points; small enough to stay in the processor's cache on their way to Datashader
+_BATCH = 65_536  # points; small enough to stay in the processor's cache on their way to Datashader
 
 
 def check_size(width: int, height: int) -> None:
@@ -81,18 +82,13 @@ class MapPainter:
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_buffers": None}
 
-    def _mesh(
-        self, columns: Columns, places: Places, cache: ColumnCache
-    ) -> tuple[footprints.Mesh, np.ndarray]:
-        def make() -> tuple[footprints.Mesh, np.ndarray]:
-            mesh = footprints.mesh_of(places, columns.track.time, self._wraps)
-            return mesh, footprints.padded_bounds(places.bounds, mesh.reach, self._wraps)
-
-        return cache.fetch((*columns.track_key, "mesh", self.view.plane.pole), make)
+    def _mesh(self, columns: Columns, places: Places, cache: ColumnCache) -> mesh.Mesh:
+        key = (*columns.track_key, "mesh", self.view.plane.pole)
+        return cache.fetch(key, lambda: mesh.mesh_of(places, columns.track.time, self._wraps))
 
     def visible_scans(self, columns: Columns, cache: ColumnCache, scans: np.ndarray) -> np.ndarray:
         places = places_on(self.view.plane, columns, cache)
-        bounds = self._mesh(columns, places, cache)[1] if self.view.footprints else places.bounds
+        bounds = self._mesh(columns, places, cache).bounds if self.view.footprints else places.bounds
         return region.scans_meeting(bounds, self._extent, self._wraps, scans)
 
     def paint(
@@ -109,17 +105,20 @@ class MapPainter:
         if self._buffers is None:
             size = footprints.buffer_size(view.width, view.height) if view.footprints else 0
             size = max(size, 2 * _BATCH + values.shape[1])
-            self._buffers = np.empty((3, size), "f4"), np.empty(size if view.aggregate == "latest" else 0)
+            self._buffers = (
+                borrow((3, size), np.dtype("f4")),
+                np.empty(size if view.aggregate == "latest" else 0),
+            )
         out, out_time = self._buffers
         samples = (places.x, places.y, values, marks, columns.track.time, scans)
-        mesh = self._mesh(columns, places, cache)[0] if view.footprints else None
+        cells = self._mesh(columns, places, cache) if view.footprints else None
         resume = 0
         while resume >= 0:
-            if mesh is None:
+            if cells is None:
                 count, resume = _points(*samples, need, self._extent[0], self._wraps, resume, out, out_time)
             else:
-                frame = (self._extent, view.width, view.height, self._wraps)
-                count, resume = footprints.cover(*samples, *mesh, need, *frame, resume, out, out_time)
+                frame = (self._extent, view.width, view.height, self._wraps, mesh.scratch())
+                count, resume = footprints.cover(*samples, *cells[:3], need, *frame, resume, out, out_time)
             self.raster.add(out[0, :count], out[1, :count], out[2, :count], out_time)
 
 
@@ -152,8 +151,8 @@ def _points(
                     values[scan, pixel],
                 )
                 slot += np.uint64(marks[scan, pixel] & need == need)
-        if len(out_time):
-            out_time[count : count + found] = time[scan]
+        for index in range(count, count + found if len(out_time) else 0):
+            out_time[index] = time[scan]
         count += found
         scan += 1
     if wraps and left != -180:

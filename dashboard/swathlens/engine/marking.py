@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from swathlens.engine.jit import finite_kernel, inline, kernel
+from swathlens.engine.jit import brief_kernel, finite_kernel, inline, kernel
 
 VALID, UNFLAGGED, IN_REGION, IN_VALUES, IN_TIME, IN_WHERE = 1, 2, 4, 8, 16, 32
 SELECTED = 63
@@ -11,26 +11,15 @@ COUNT, SUM, SQUARES, LOWEST, HIGHEST = range(5)
 
 
 @kernel
-def scans_in(time: np.ndarray, ascending: np.ndarray, first: int, last: int, direction: int) -> np.ndarray:
-    """`direction` is 1 for ascending, 0 for descending and -1 for both."""
-    return (time >= first) & (time <= last) & ((ascending == (direction == 1)) | (direction < 0))
-
-
-@kernel
-def count_in(counts: np.ndarray, scans: np.ndarray) -> int:
-    return int((counts * scans).sum())
-
-
-@kernel
 def mark(
     lon: np.ndarray, lat: np.ndarray, values: np.ndarray, flags: np.ndarray, time: np.ndarray,
-    scans: np.ndarray, limits: np.ndarray, excluded: int, first: int, last: int,
-) -> np.ndarray:  # fmt: skip
-    """Marks for the samples of `scans`; the other scans' marks are undefined."""
+    scans: np.ndarray, limits: np.ndarray, excluded: int, first: int, last: int, marks: np.ndarray,
+) -> None:  # fmt: skip
+    """Mark the samples of `scans`. The columns are flat."""
     west, east, far_east, south, north = limits[0], limits[1], limits[2], limits[3], limits[4]
     low, high = limits[5], limits[6]
     unwanted = np.uint16(excluded)
-    marks = np.empty(values.shape, np.uint8)
+    pixels = len(values) // len(scans)
     start = 0
     while start < len(scans):
         if not scans[start]:
@@ -42,21 +31,37 @@ def mark(
         while stop < len(scans) and scans[stop] and (first <= time[stop] <= last) == timely:
             stop += 1
         base = np.uint8(IN_WHERE + IN_TIME * timely)
-        x, y, value = lon[start:stop].ravel(), lat[start:stop].ravel(), values[start:stop].ravel()
-        flag, out = flags[start:stop].ravel(), marks[start:stop].ravel()
-        for i in range(len(out)):
-            inside = (
-                (y[i] >= south) & (y[i] <= north) & (((x[i] >= west) & (x[i] <= east)) | (x[i] <= far_east))
-            )
-            out[i] = (
+        for i in range(np.uint64(start * pixels), np.uint64(stop * pixels)):
+            x, y, value = lon[i], lat[i], values[i]
+            inside = (y >= south) & (y <= north) & (((x >= west) & (x <= east)) | (x <= far_east))
+            marks[i] = (
                 base
-                | np.uint8(value[i] == value[i]) * np.uint8(VALID)
-                | np.uint8(np.uint16(flag[i] & unwanted) == 0) * np.uint8(UNFLAGGED)
+                | np.uint8(value == value) * np.uint8(VALID)
+                | np.uint8(np.uint16(flags[i] & unwanted) == 0) * np.uint8(UNFLAGGED)
                 | np.uint8(inside) * np.uint8(IN_REGION)
-                | np.uint8((value[i] >= low) & (value[i] <= high)) * np.uint8(IN_VALUES)
+                | np.uint8((value >= low) & (value <= high)) * np.uint8(IN_VALUES)
             )
         start = stop
-    return marks
+
+
+@brief_kernel
+def choose_scans(
+    time: np.ndarray,
+    ascending: np.ndarray,
+    counts: np.ndarray,
+    first: int,
+    last: int,
+    direction: int,
+    scans: np.ndarray,
+) -> int:
+    """Set `scans`, and return their total count. `direction` is 1 for ascending, 0 for descending, -1 for both."""
+    total = 0
+    for scan in range(len(time)):
+        scans[scan] = (
+            (first <= time[scan]) & (time[scan] <= last) & ((direction < 0) | (ascending[scan] == direction))
+        )
+        total += counts[scan] * scans[scan]
+    return total
 
 
 @inline
@@ -69,17 +74,15 @@ def count_marked(marks: np.ndarray, need: int) -> int:
 
 
 @inline
-def _gather(values: np.ndarray, marks: np.ndarray, need: int, spare: np.ndarray) -> np.ndarray:
-    """One scan's values whose marks include `need`. Most scans are taken whole or not at all."""
+def _gather(values: np.ndarray, marks: np.ndarray, need: int, spare: np.ndarray) -> int:
+    """Count a scan's values whose marks include `need`, and copy them to `spare` unless they are the whole scan."""
     count = count_marked(marks, need)
-    if count == len(values):
-        return values
-    if count:
+    if 0 < count < len(values):
         kept = np.uint64(0)
         for i in range(len(values)):
             spare[kept] = values[i]
             kept += np.uint64(marks[i] & need == need)
-    return spare[:count]
+    return count
 
 
 @finite_kernel
@@ -108,17 +111,20 @@ def summarise(
     values: np.ndarray, marks: np.ndarray, time: np.ndarray, scans: np.ndarray,
     histogram_need: int, series_need: int, scale: float, offset: float, first_bin: int, bin_width: int,
     bins: np.ndarray, extremes: np.ndarray, series: np.ndarray, totals: np.ndarray,
+    spare: np.ndarray, slots: np.ndarray,
 ) -> None:  # fmt: skip
-    """Add a granule to the histogram (`bins`, `extremes`), the `series` and the `totals`."""
-    spare = np.empty(values.shape[1] + 1, np.float32)
-    slots = np.empty(values.shape[1], np.int32)
+    """Add a granule to the histogram (`bins`, `extremes`), the `series` and the `totals`.
+
+    `spare` and `slots` are scratch space, each longer than a scan.
+    """
     for scan in range(len(values)):
         if not scans[scan]:
             continue
         timely = marks[scan, 0] & IN_TIME != 0
         if not timely and series_need & IN_TIME:
             continue
-        kept = _gather(values[scan], marks[scan], series_need, spare)
+        count = _gather(values[scan], marks[scan], series_need, spare)
+        kept = values[scan] if count == values.shape[1] else spare[:count]
         lowest, highest = np.inf, -np.inf
         if len(kept):
             total, squares, lowest, highest = _moments(kept)
@@ -134,7 +140,8 @@ def summarise(
                 totals[LOWEST], totals[HIGHEST] = min(totals[LOWEST], lowest), max(totals[HIGHEST], highest)
         if timely:
             if histogram_need != series_need | IN_TIME:
-                kept = _gather(values[scan], marks[scan], histogram_need, spare)
+                count = _gather(values[scan], marks[scan], histogram_need, spare)
+                kept = values[scan] if count == values.shape[1] else spare[:count]
                 if len(kept):
                     _, _, lowest, highest = _moments(kept)
             add_to_bins(kept, scale, offset, slots, bins)
@@ -165,14 +172,13 @@ def count_flag_words(flags: np.ndarray, marks: np.ndarray, scans: np.ndarray, wo
 
 
 @kernel
-def marked_indices(marks: np.ndarray, scans: np.ndarray, need: int) -> np.ndarray:
-    """Flat indices of the samples whose marks include `need`."""
+def list_marked(marks: np.ndarray, scans: np.ndarray, need: int, found: np.ndarray) -> int:
+    """Put in `found` the flat indices of the samples whose marks include `need`; returns how many."""
     pixels = marks.shape[1]
-    found = np.empty(int(scans.sum()) * pixels + 1, np.int64)
     count = 0
     for scan in range(len(marks)):
         if scans[scan]:
             for pixel in range(pixels):
-                found[count] = scan * pixels + pixel
+                found[np.uint64(count)] = scan * pixels + pixel
                 count += marks[scan, pixel] & need == need
-    return found[:count]
+    return count

@@ -76,17 +76,18 @@ class Overview(Partial):
         selection, linked = self.selection, self.wanted.linked
         columns = load_columns(record, selection.spec, cache)
         values, time = columns.values.samples, columns.track.time
-        timely = selection.scans_in_period(columns)
+        timely, total = selection.scans_in_period(columns)
         visible = self.painter.visible_scans(columns, cache, timely) if self.painter else None
         _, marks, scans = selection.mark(record, cache, columns, timely, visible if linked else None)
         self.digests[record.key] = Digest(
             columns.track.coverage, columns.values.totals, columns.track.earliest
         )
         if self.wanted.summary:
-            self.total += marking.count_in(columns.values.counts, timely)
+            self.total += total
             marking.summarise(
                 values, marks, time, scans, *self._needs, *self.histogram.transform, self.time_bins.first,
                 self.time_bins.width, self.histogram.bins, self.histogram.extremes, self.series, self.totals,
+                np.empty(values.shape[1] + 1, "f4"), np.empty(values.shape[1] + 1, "i4"),
             )  # fmt: skip
             if linked:
                 marking.count_flag_words(columns.flags, marks, scans, self.flag_words)

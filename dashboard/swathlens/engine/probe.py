@@ -97,16 +97,16 @@ def probe(engine: Engine, plan: Plan, lon: float, lat: float, km: float, monitor
     record, scan, pixel = by_key[best["key"]], int(best["scan"]), int(best["pixel"])
     return Probe(
         float(best["lon"]), float(best["lat"]), best["time"], float(best["value"]), float(best["distance_km"]),
-        record.name, scan, pixel, *_details(engine.cache, plan, record, scan, pixel), series,
+        record.name, scan, pixel, *_details(plan, record, scan, pixel), series,
     )  # fmt: skip
 
 
 def _details(
-    cache: ColumnCache, plan: Plan, record: Record, scan: int, pixel: int
+    plan: Plan, record: Record, scan: int, pixel: int
 ) -> tuple[pd.DataFrame, dict[str, float], tuple[str, ...], np.ndarray]:
     resolution, own = plan.query.resolution, plan.selection.variable.channels[0]
     layout, product = record.layouts[resolution], PRODUCTS[record.product]
-    with open_source(record, resolution, cache) as source:
+    with open_source(record, resolution) as source:
 
         def read(name: str, channel: str | None) -> float:
             row = source.read_scan(Term(name, channel), scan)

@@ -9,6 +9,7 @@ import numpy as np
 
 from swathlens.engine.jit import kernel
 from swathlens.engine.projection import Extent
+from swathlens.engine.recycling import borrow
 
 AGGREGATES = ("mean", "min", "max", "count", "latest")
 
@@ -78,18 +79,25 @@ class Raster:
         self._bounds = (left, right, bottom, top)
         self._arrays: tuple[np.ndarray, ...] | None = None  # made at the first point
 
+    def _start(self) -> tuple[np.ndarray, ...]:
+        if self._arrays is None:
+            create = _pipeline(self.aggregate).create
+            blanks = create((1, 1))
+            self._arrays = tuple(_recycled(self.shape, blank.dtype, blank.flat[0]) for blank in blanks)
+        return self._arrays
+
     def add(self, x: np.ndarray, y: np.ndarray, value: np.ndarray, time: np.ndarray) -> None:
         """Float32 coordinates and values, and float64 times, which only "latest" reads."""
         if len(x):
-            create, extend = _pipeline(self.aggregate)
-            self._arrays = self._arrays or create(self.shape)
-            extend(self._arrays, _frame(x=x, y=y, value=value, time=time), self._transform, self._bounds)
+            arrays = self._start()
+            columns = _frame(x=x, y=y, value=value, time=time)
+            _pipeline(self.aggregate).extend(arrays, columns, self._transform, self._bounds)
 
     def merge(self, other: "Raster") -> None:
         if other._arrays is None:
             return
         if self._arrays is None:
-            self._arrays = tuple(array.copy() for array in other._arrays)
+            self._arrays = tuple(_recycled(self.shape, array.dtype, array) for array in other._arrays)
         elif self.aggregate == "latest":
             newer = (other._arrays[0] > self._arrays[0]) | np.isnan(self._arrays[0])
             for mine, theirs in zip(self._arrays, other._arrays, strict=True):
@@ -100,16 +108,24 @@ class Raster:
                 combine(mine, theirs, out=mine)
 
     def finish(self) -> np.ndarray:
-        """The picture, bottom row first; empty pixels are NaN, or 0 in a count. Ends the raster's use."""
-        if self._arrays is None:
-            return np.zeros(self.shape, "u4") if self.aggregate == "count" else np.full(self.shape, np.nan)
-        if self.aggregate == "mean":
-            _divide(self._arrays[0].ravel(), self._arrays[1].ravel())
-            return self._arrays[0]
-        return self._arrays[-1]
+        """The picture, bottom row first; empty pixels are NaN, or 0 in a count."""
+        if self.aggregate == "count":
+            return _recycled(self.shape, np.dtype("u4"), self._arrays[0] if self._arrays else 0)
+        if self._arrays is None or self.aggregate != "mean":
+            return _recycled(self.shape, np.dtype("f4"), self._arrays[-1] if self._arrays else np.nan)
+        picture = _recycled(self.shape, np.dtype("f4"), None)
+        _divide(self._arrays[0].ravel(), self._arrays[1].ravel(), picture.ravel())
+        return picture
+
+
+def _recycled(shape: tuple[int, int], dtype: np.dtype, content: Any) -> np.ndarray:
+    array = borrow(shape, dtype)
+    if content is not None:
+        array[...] = content
+    return array
 
 
 @kernel
-def _divide(totals: np.ndarray, counts: np.ndarray) -> None:
+def _divide(totals: np.ndarray, counts: np.ndarray, means: np.ndarray) -> None:
     for i in range(len(totals)):
-        totals[i] /= counts[i]
+        means[i] = totals[i] / counts[i]

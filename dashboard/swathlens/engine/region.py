@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from swathlens.engine import coverage
-from swathlens.engine.jit import inline, kernel
+from swathlens.engine.jit import brief_kernel, inline, kernel
 from swathlens.engine.projection import GEOGRAPHIC, PROJECTIONS, Extent, Projection, wrap_longitude
 from swathlens.engine.query import Query
 
@@ -56,7 +56,9 @@ def outline_of(query: Query) -> Outline | None:
         return None
     vertices = polygon_vertices(query)
     extent = np.concatenate([vertices.min(axis=0), vertices.max(axis=0) + 1e-9])
-    return Outline(PROJECTIONS[query.polygon_projection], vertices, extent, _classify_grid(vertices, extent))
+    grid = np.full((_GRID, _GRID), _OUTSIDE, "u1")
+    _classify_grid(vertices, extent, grid)
+    return Outline(PROJECTIONS[query.polygon_projection], vertices, extent, grid)
 
 
 def region_coverage(box: Extent, outline: Outline | None) -> int:
@@ -80,8 +82,7 @@ def _encloses(vertices: np.ndarray, x: float, y: float) -> bool:
 
 
 @kernel
-def _classify_grid(vertices: np.ndarray, extent: np.ndarray) -> np.ndarray:
-    grid = np.zeros((_GRID, _GRID), np.uint8)
+def _classify_grid(vertices: np.ndarray, extent: np.ndarray, grid: np.ndarray) -> None:
     width, height = (extent[2] - extent[0]) / _GRID, (extent[3] - extent[1]) / _GRID
     for index in range(len(vertices) - 1):
         x0, y0 = (vertices[index, 0] - extent[0]) / width, (vertices[index, 1] - extent[1]) / height
@@ -89,7 +90,9 @@ def _classify_grid(vertices: np.ndarray, extent: np.ndarray) -> np.ndarray:
         steps = int(max(abs(x1 - x0), abs(y1 - y0))) + 1
         for step in range(steps + 1):
             column, row = int(x0 + (x1 - x0) * step / steps), int(y0 + (y1 - y0) * step / steps)
-            grid[max(row - 1, 0) : row + 2, max(column - 1, 0) : column + 2] = _ON_EDGE
+            for near_row in range(max(row - 1, 0), min(row + 2, _GRID)):
+                for near_column in range(max(column - 1, 0), min(column + 2, _GRID)):
+                    grid[near_row, near_column] = _ON_EDGE
     for row in range(_GRID):
         for column in range(_GRID):
             if grid[row, column] == _ON_EDGE:
@@ -98,7 +101,6 @@ def _classify_grid(vertices: np.ndarray, extent: np.ndarray) -> np.ndarray:
                 grid[row, column] = grid[row, column - 1]
             elif _encloses(vertices, extent[0] + (column + 0.5) * width, extent[1] + (row + 0.5) * height):
                 grid[row, column] = _INSIDE
-    return grid
 
 
 @inline
@@ -111,12 +113,16 @@ def _meets(bounds: np.ndarray, scan: int, extent: np.ndarray, wraps: bool) -> bo
     return wraps and (left + 360 <= extent[2] + 1e-4 or right - 360 >= extent[0] - 1e-4)
 
 
-@kernel
+@brief_kernel
+def _keep_meeting(bounds: np.ndarray, extent: np.ndarray, wraps: bool, scans: np.ndarray) -> None:
+    for scan in range(len(bounds)):
+        scans[scan] = scans[scan] and _meets(bounds, scan, extent, wraps)
+
+
 def scans_meeting(bounds: np.ndarray, extent: np.ndarray, wraps: bool, scans: np.ndarray) -> np.ndarray:
     """Those of `scans` whose bounds meet the extent."""
-    found = np.empty(len(bounds), np.bool_)
-    for scan in range(len(bounds)):
-        found[scan] = scans[scan] and _meets(bounds, scan, extent, wraps)
+    found = scans.copy()
+    _keep_meeting(bounds, extent, wraps, found)
     return found
 
 

@@ -50,7 +50,8 @@ class Marked(NamedTuple):
     scans: np.ndarray
 
     def indices(self, need: int = marking.SELECTED) -> np.ndarray:
-        return marking.marked_indices(self.marks, self.scans, need)
+        found = np.empty(np.count_nonzero(self.scans) * self.marks.shape[1] + 1, "i8")
+        return found[: marking.list_marked(self.marks, self.scans, need, found)]
 
 
 class Selection:
@@ -78,12 +79,17 @@ class Selection:
     def variable(self) -> Variable:
         return self.spec.variable
 
-    def scans_in_period(self, columns: Columns) -> np.ndarray:
-        return marking.scans_in(columns.track.time, columns.track.ascending, *self.period, self.direction)
+    def scans_in_period(self, columns: Columns) -> tuple[np.ndarray, int]:
+        """The scans in the period and direction, and how many samples they hold."""
+        track, scans = columns.track, np.empty(len(columns.track.time), bool)
+        total = marking.choose_scans(
+            track.time, track.ascending, columns.values.counts, *self.period, self.direction, scans
+        )
+        return scans, total
 
     def apply(self, record: Record, cache: ColumnCache) -> Marked:
         columns = load_columns(record, self.spec, cache)
-        return self.mark(record, cache, columns, self.scans_in_period(columns))
+        return self.mark(record, cache, columns, self.scans_in_period(columns)[0])
 
     def mark(
         self,
@@ -102,9 +108,10 @@ class Selection:
             wraps = not outline.projection.pole
             scans = region.scans_meeting(places.bounds, outline.extent, wraps, scans)
         marked = scans if also is None else scans | also
-        marks = marking.mark(
-            lon, lat, columns.values.samples, columns.flags, columns.track.time,
-            marked, self._limits, self.excluded, *self.times,
+        marks = np.empty(lon.shape, "u1")
+        marking.mark(
+            lon.ravel(), lat.ravel(), columns.values.samples.ravel(), columns.flags.ravel(), columns.track.time,
+            marked, self._limits, self.excluded, *self.times, marks.ravel(),
         )  # fmt: skip
         if outline is not None:
             region.clear_outside(places.x, places.y, scans, *outline[1:], wraps, marks, marking.IN_REGION)

@@ -114,7 +114,7 @@ def make_frame(engine: Engine, request: Request, last: Frame | None, monitor: Mo
 
 
 def _picture(view: MapView, image: np.ndarray, variable: Variable) -> Picture:
-    quantity, image = variable.quantity, image.astype("f4")
+    quantity, image = variable.quantity, image.astype("f4", copy=False)
     if view.aggregate == "count":
         quantity = Quantity("Samples over the pixel")
         image[image == 0] = np.nan

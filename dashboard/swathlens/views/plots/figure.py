@@ -31,6 +31,7 @@ def render(element: Any, name: str, **options: Any) -> Any:
         sizing_mode="stretch_both",
         margin=0,
         title=None,
+        output_backend="canvas",
         x_range=Range1d(0, 1),
         y_range=Range1d(0, 1),
     )

@@ -1,0 +1,1 @@
+"""Speed and memory of SwathLens against the stock recipe: python -m benchmarks [PART...]"""

@@ -1,0 +1,28 @@
+import platform
+import sys
+from importlib import import_module
+
+from swathlens.engine.runner import CORES
+
+PARTS = {
+    "engine": "queries.against_stock",
+    "load": "queries.first_load",
+    "growth": "queries.growth",
+    "pairing": "scale.pairing",
+    "index": "scale.index",
+    "streaming": "scale.streaming",
+    "cluster": "scale.cluster",
+    "browser": "browser.gestures",
+    "stock-app": "browser.stock_app",
+    "visitors": "visitors.load",
+    "demo": "visitors.first_demo",
+}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(PARTS):
+        sys.exit(f"no part {', '.join(sorted(unknown))}; the parts are {', '.join(PARTS)}")
+    print(f"Python {platform.python_version()}, {platform.machine()}, {CORES} cores; all data is simulated")
+    for part in sys.argv[1:] or PARTS:
+        module, function = PARTS[part].split(".")
+        for line in getattr(import_module(f"benchmarks.{module}"), function)():
+            print(f"{part}: {line}", flush=True)
