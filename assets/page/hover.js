@@ -1,8 +1,9 @@
-// The pointer's position, or the value under it. `legend.tags` is the unit, then any class names.
-if (format === "value") {
-  const [units, ...classes] = legend.tags
-  if (!Number.isFinite(value)) return "–"
-  return classes[value] ?? `${Number(value.toPrecision(5))} ${units}`
+// The pointer's position, or the value under it. `legend.tags` is the colour range, the unit, then any class names.
+if (format !== "place") {
+  const [low, high, units, ...classes] = legend.tags
+  const physical = format === "image" ? low + value * (high - low) : value
+  const rounded = Math.abs(physical) < 1e-6 * (high - low) ? 0 : Number(physical.toPrecision(5))
+  return classes[Math.round(physical)] ?? `${rounded} ${units}`
 }
 let [lon, lat] = [special_vars.x, special_vars.y]
 if (pole) {

@@ -176,7 +176,8 @@ class Catalogue:
         for skipped in set(refused) - set(self.contents.refused):
             log.info("Skipped %s: %s", *skipped)
         self.contents = Contents(holdings, refused, tuple(notices), self.contents.revision + 1)
-        log.info("%d granules, %d files skipped", len(self.contents.records), len(refused))
+        if self.roots:
+            log.info("%d granules, %d files skipped", len(self.contents.records), len(refused))
 
     def holds(self, path: Path) -> bool:
         """Whether a file at this path would be, or would lie beside, the archive's data."""

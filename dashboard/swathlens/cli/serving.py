@@ -21,7 +21,8 @@ def _log_to_standard_error(level: str) -> None:
 
 @click.command()
 @_server_options
-def demo(port: int, no_browser: bool) -> None:
+@click.option("--no-serve", is_flag=True, help="Only print the folder of simulated granules.")
+def demo(port: int, no_browser: bool, no_serve: bool) -> None:
     """Simulate a day of passes, once, and serve them."""
     from swathlens import demo as simulator
     from swathlens.folders import cache_folder
@@ -31,6 +32,9 @@ def demo(port: int, no_browser: bool) -> None:
     folder = cache_folder() / f"demo-v{simulator.VERSION}"
     with terminal_monitor("Simulating") as monitor:
         simulator.simulate(folder, monitor=monitor)
+    if no_serve:
+        click.echo(folder / simulator.GRANULES)
+        return
 
     from swathlens.api import make_engine
     from swathlens.server.access import Access

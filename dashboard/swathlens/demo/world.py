@@ -99,7 +99,13 @@ class World:
             lat + 0.7 * eddies, -1, 4
         ) * _bump(east, 258, 32)
         sst += 5 * _bump(lat, 62, 12) * _bump(lon, -5, 30)
-        ice_edge = np.where(lat > 0, 75 + 6 * _bump(lon, 15, 40), 61.5) + 1.3 * terrain + 0.5 * eddies
+        # Looked up as if seen from above the pole, where meridians would squeeze the noise into streaks.
+        floes = _sample(
+            self._terrain,
+            (90 - poleward) * 2 * np.sin(np.radians(lon)),
+            (90 - poleward) * np.cos(np.radians(lon)),
+        )
+        ice_edge = np.where(lat > 0, 75 + 6 * _bump(lon, 15, 40), 61.5) + 1.6 * floes
         ice = _ramp((poleward - ice_edge) / 1.6)
         ice = np.where(ice < 0.03, 0, ice)
         sst = sst * (1 - ice) - 1.8 * ice
@@ -115,7 +121,7 @@ class World:
 
         # A typhoon east of the Philippines, which tracks north-west and starts over each week.
         age = days % 7
-        dx, dy = (east - 137 + 2 * age) * 0.94 * KM_PER_DEGREE, (lat - 17 - 1.8 * age) * KM_PER_DEGREE
+        dx, dy = (east - 132.5 + 2 * age) * 0.94 * KM_PER_DEGREE, (lat - 17 - 1.8 * age) * KM_PER_DEGREE
         radius = np.hypot(dx, dy) + 1
         bands = _ramp(2 * np.sin(2 * np.arctan2(dy, dx) + radius / 70) + 0.6 * clouds) * _bump(
             radius, 230, 260
@@ -171,7 +177,9 @@ def brightness(scene: Scene, land: np.ndarray, gigahertz: float, polarisation: s
     emissivity = land * soil + (1 - land) * (
         ice * (at(0.96, 0.96, 0.95, 0.94, 0.92, 0.87) - 0.07 * (not vertical)) + (1 - ice) * sea
     )
-    surface = land * scene.ground_kelvin + (1 - land) * (scene.sst + 273.15 - 14 * ice)
+    surface = land * scene.ground_kelvin + (1 - land) * (
+        scene.sst + 273.15 - ice * (20 - 1.5 * scene.wind_speed)
+    )
     depth = (
         at(0.009, 0.01, 0.013, 0.016, 0.04, 0.05)
         + scene.water_vapor * at(0.00003, 0.00016, 0.0017, 0.0052, 0.0019, 0.008)

@@ -98,11 +98,12 @@ class ClusterRunner:
 
     def _wait(self, futures: list[Any], monitor: Monitor) -> None:
         """Return once any of the futures is done."""
+        finished = threading.Event()
+        for future in futures:
+            future.add_done_callback(lambda _: finished.set())
         while not any(future.done() for future in futures):
             monitor.check()
-            try:
-                self._dask.wait(futures, REPORT_SECONDS, "FIRST_COMPLETED")
-            except TimeoutError:
+            if not finished.wait(REPORT_SECONDS):
                 self._workers()
 
     def fold(

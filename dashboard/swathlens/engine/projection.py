@@ -39,7 +39,7 @@ def wrap_longitude(lon: Any) -> Any:
 
 
 _POLAR_WORLD: Extent = (-12_000, -12_000, 12_000, 12_000)
-_POLAR_HOME: Extent = (-4_700, -4_700, 4_700, 4_700)  # to about 50 degrees of latitude
+_POLAR_HOME: Extent = (-4_000, -4_000, 4_000, 4_000)  # to about 55 degrees of latitude
 
 PROJECTIONS = {
     "global": Projection(0, (-180, -90, 180, 90), (-180, -90, 180, 90)),

@@ -76,7 +76,7 @@ class ThreadRunner:
         lanes = [start() for _ in range(max(min(CORES, len(records)), 1))]
 
         def work(lane: P, until: float) -> None:
-            while not monitor.cancelled.is_set() and time.monotonic() < until:
+            while not monitor.cancelled.is_set():
                 try:
                     record = pending.popleft()
                 except IndexError:
@@ -85,6 +85,8 @@ class ThreadRunner:
                     lane.add(record, self._cache)
                 except GranuleError as error:
                     failed(error)
+                if time.monotonic() >= until:
+                    return
 
         # In rounds, so that the lanes are at rest whenever the caller looks at them.
         while True:

@@ -25,9 +25,17 @@ class Sheet:
 
     def __init__(self, rows: Iterator[Row]) -> None:
         self._rest = (row for row in rows if any(row[1]))
-        self.head = list(islice(self._rest, HEAD_ROWS))
+        self.head: list[Row] = []
+        self._fault: InputError | None = None  # matters only if this proves the right way to read the file
+        try:
+            for row in islice(self._rest, HEAD_ROWS):
+                self.head.append(row)
+        except InputError as error:
+            self._fault = error
 
     def rows_after(self, position: int) -> list[Row]:
+        if self._fault:
+            raise self._fault
         rows = self.head[position + 1 :] + list(islice(self._rest, MAX_ROWS + 1))
         if len(rows) > MAX_ROWS:
             raise InputError(f"it has more than {MAX_ROWS:,} rows")
@@ -42,15 +50,8 @@ def sheets(data: bytes) -> list[Sheet]:
     text = _decode(data).lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         raise InputError("it is not a CSV, TSV or xlsx table")
-    found, failure = [], None
-    for delimiter in ",;\t|，":
-        try:
-            found.append(Sheet(_split(text, delimiter)))
-        except InputError as error:
-            failure = failure or error
-    if failure and not found:
-        raise failure
-    return [*found, Sheet((number, line.split()) for number, line in enumerate(text.splitlines(), 1))]
+    by_spaces = Sheet((number, line.split()) for number, line in enumerate(text.splitlines(), 1))
+    return [*(Sheet(_split(text, delimiter)) for delimiter in ",;\t|，"), by_spaces]
 
 
 def _split(text: str, delimiter: str) -> Iterator[Row]:

@@ -50,7 +50,12 @@ async def _serve(site: Site, access: Access, port: int, open_browser: bool, opti
 
     stop_on_signals()
     log.info("Warming up")
-    site.warm_up()
+    warming = threading.Thread(target=site.warm_up, daemon=True)
+    warming.start()
+    while warming.is_alive():
+        await asyncio.sleep(0.05)
+        if stopping.is_set():
+            return
     if key := options.pop("oauth_encryption_key", None):
         pn.config.oauth_encryption_key = key
         pn.state.encryption = Fernet(key)
@@ -67,6 +72,9 @@ async def _serve(site: Site, access: Access, port: int, open_browser: bool, opti
         ) from error
     stop_on_signals()  # Panel has just taken SIGINT for itself
     server.start()
+    later = threading.Timer(10, site.finish_warming)  # once the first visitor has the page
+    later.daemon = True
+    later.start()
     host = "localhost" if access.address in ("", "0.0.0.0", "::", "::1", "127.0.0.1") else access.address
     url = access.public_url or f"http://{host}:{server.port}/"
     print(f"SwathLens is at {url}", flush=True)

@@ -1,11 +1,12 @@
 """What all visitors of one archive share."""
 
 import argparse
+import gc
 import logging
 import sys
 import threading
 import time
-from contextlib import suppress
+from collections import deque
 from functools import cache
 from pathlib import Path
 
@@ -13,17 +14,18 @@ import numpy as np
 import panel as pn
 import xarray as xr
 
-from swathio.errors import GranuleError
 from swathlens import land
 from swathlens.api import Archive, make_engine
 from swathlens.archive.cache import DEFAULT_MEMORY
 from swathlens.engine import raster
 from swathlens.engine.core import Engine
+from swathlens.engine.query import Query
 from swathlens.errors import SwathLensError
-from swathlens.progress import Monitor
-from swathlens.views.explorer import Explorer, whole_tab
-from swathlens.views.frames import Request, make_frame, request_of
+from swathlens.views.page import Page, whole_tab
 from swathlens.views.state import ViewState
+from swathlens.views.visit import Visit
+
+_LULL_SECONDS = 2.5
 
 log = logging.getLogger(__name__)
 
@@ -31,41 +33,73 @@ log = logging.getLogger(__name__)
 class Site:
     def __init__(self, engine: Engine, buoys: Path | None = None) -> None:
         self.engine, self._buoys = engine, buoys
-        self._archive = Archive._around(engine)
         self._logged = time.monotonic()
+        self._spares: deque[tuple[int, Page]] = deque(maxlen=1)  # with the archive's revision when built
+        self._restock: threading.Timer | None = None
         # Kernels hand the interpreter back often; each time they would wait out the default 5 ms.
         sys.setswitchinterval(0.0005)
         engine.watcher.add(self)
 
     def archive_changed(self) -> None:
-        if (scanning := self.engine.catalogue.scanning) and time.monotonic() > self._logged + 2:
+        if not (scanning := self.engine.catalogue.scanning):
+            self._restock_soon()
+        elif time.monotonic() > self._logged + 2:
             self._logged = time.monotonic()
             log.info("Indexing: %d of %d files", *scanning)
 
     def page(self) -> pn.viewable.Viewable:
         log.info("A visit began%s", f" ({pn.state.user!r})" if pn.state.user else "")
-        return whole_tab(Explorer(self._archive), self._buoys)
+        revision, page = self._spares.pop() if self._spares else (None, None)
+        if page is None or revision != self.engine.catalogue.contents.revision:
+            page = whole_tab(Visit(ViewState(self.engine)), self._buoys)
+        page.visit.attach(with_link=True)
+        page.visit.update()
+        self._restock_soon()
+        return page.layout
+
+    def _restock_soon(self) -> None:
+        if self._restock:
+            self._restock.cancel()
+        self._restock = threading.Timer(_LULL_SECONDS, self._build_spare)
+        self._restock.daemon = True
+        self._restock.start()
+
+    def _build_spare(self) -> None:
+        """Figures take most of a second to build, so the next visitor's are made, and drawn, beforehand."""
+        revision = self.engine.catalogue.contents.revision
+        if revision and [built for built, _ in list(self._spares)] != [revision]:
+            self._spares.append((revision, _drawn_page(self.engine, self._buoys)))
 
     def warm_up(self) -> None:
-        """Compile the kernels and load the opening view, so that the first visitor does not wait for them."""
-        raster.warm_up("mean")
-        make_frame(*_opening(_specimen()._engine), None, Monitor())
-        rehearsal = Explorer(_specimen())
-        rehearsal.__panel__().get_root()
-        rehearsal._visit().close()
-        if self.engine.catalogue.contents.holdings:
-            with suppress(SwathLensError, GranuleError):  # a visitor's page will show it
-                make_frame(*_opening(self.engine), None, Monitor())
+        """Compile the kernels and draw the opening view, so that the first visitor waits for neither."""
+        compiling = threading.Thread(target=raster.warm_up, args=["mean"], daemon=True)
+        compiling.start()
+        rehearsal = _drawn_page(_specimen()._engine, None)
+        rehearsal.layout.get_root()
+        rehearsal.visit.close()
+        gc.collect()
+        gc.freeze()  # Panel collects after each visit; the libraries' objects need not be searched again
+        self._build_spare()
 
     def finish_warming(self) -> None:
         """What only a later gesture needs."""
         raster.warm_up(*raster.AGGREGATES)
         for level in ("50m", "10m"):
             land.outlines("global", (0, 0, 1, 1), level)
+        specimen = _specimen()
+        specimen.samples(Query(polygon=((0, 0), (3, 0), (3, 3))))
 
 
-def _opening(engine: Engine) -> tuple[Engine, Request]:
-    return engine, request_of(ViewState(engine), (1_000, 420))
+def _drawn_page(engine: Engine, buoys: Path | None) -> Page:
+    visit = Visit(ViewState(engine))
+    page = whole_tab(visit, buoys)
+    visit.update()
+    while visit.overview.busy:
+        time.sleep(0.05)
+        visit.update()
+    for plot in page.layout.select(pn.pane.Bokeh):
+        plot.object.references()  # the first walk over a figure, which fills in its defaults, is the slow one
+    return page
 
 
 def _specimen() -> Archive:

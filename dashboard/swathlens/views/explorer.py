@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -16,7 +15,7 @@ from swathlens.engine.overview import Result
 from swathlens.engine.query import Query
 from swathlens.views.controls import Controls
 from swathlens.views.frames import request_of
-from swathlens.views.page import SIDEBAR_WIDTH, Page, Themed
+from swathlens.views.page import SIDEBAR_WIDTH, Page, Themed, whole_tab
 from swathlens.views.plots.linked import LinkedHistogram, LinkedSeries
 from swathlens.views.plots.map import Map
 from swathlens.views.state import ViewState
@@ -85,7 +84,7 @@ class Explorer(ViewState, Viewer):
     def controls(self) -> pn.viewable.Viewable:
         return self._alone(Controls(self._visit(), sizing_mode="stretch_width"), width=SIDEBAR_WIDTH)
 
-    def _visit(self) -> Visit:
+    def _visit(self, with_link: bool = False) -> Visit:
         """The one that this browser tab or notebook already has, if any."""
         document = pn.state.curdoc
         if document is None or document.session_context is None:
@@ -93,6 +92,7 @@ class Explorer(ViewState, Viewer):
             return self._notebook_visit
         if document not in self._visits:
             self._visits[document] = Visit(self)
+            self._visits[document].attach(with_link)
         return self._visits[document]
 
     def _alone(self, view: Any, **sizing: Any) -> pn.viewable.Viewable:
@@ -102,32 +102,21 @@ class Explorer(ViewState, Viewer):
         visit.update()
         return frame.layout
 
-    def _page(self, owns_tab: bool, buoys: Path | None = None, **sizing: Any) -> pn.viewable.Viewable:
+    def __panel__(self) -> pn.viewable.Viewable:
         visit = self._visit()
-        if owns_tab:
-            arguments = pn.state.session_args
-            visit.link = {
-                name: values[-1].decode(errors="replace") for name, values in arguments.items() if values
-            }
-        page = Page(visit, owns_tab, buoys, **sizing)
+        page = Page(visit, False, None, height=_NOTEBOOK_HEIGHT, sizing_mode="stretch_width", min_width=820)
         visit.update()
         return page.layout
-
-    def __panel__(self) -> pn.viewable.Viewable:
-        return self._page(False, height=_NOTEBOOK_HEIGHT, sizing_mode="stretch_width", min_width=820)
 
     def servable(self, title: str | None = "SwathLens", **options: Any) -> pn.viewable.Viewable:
         """Under `panel serve`, fill the browser's tab and keep the view in its address."""
         document = pn.state.curdoc
         if document is None or document.session_context is None:
             return self.__panel__()
-        return whole_tab(self).servable(title, **{"location": False} | options)
-
-
-def whole_tab(explorer: Explorer, buoys: Path | None = None) -> pn.viewable.Viewable:
-    # The page recovers by reloading its link; Bokeh's own reconnection would resume a session that is gone.
-    pn.state.curdoc.config.update(reconnect_session=False, notify_connection_status=False)
-    return explorer._page(True, buoys, sizing_mode="stretch_both", min_height=560, min_width=900)
+        visit = self._visit(with_link=True)
+        page = whole_tab(visit)
+        visit.update()
+        return page.layout.servable(title, **{"location": False} | options)
 
 
 def _load_notebook_extension() -> None:

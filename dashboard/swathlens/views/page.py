@@ -44,7 +44,7 @@ class Page(Themed):
     def __init__(self, visit: Visit, owns_tab: bool, buoys: Path | None, **sizing: Any) -> None:
         header = Header(visit, owns_tab, height=44, sizing_mode="stretch_width", styles={"z-index": "20"})
         controls = Controls(visit, width=SIDEBAR_WIDTH, sizing_mode="stretch_height", styles=_SHRINKABLE)
-        status = Status(visit, sizing_mode="stretch_width", styles={"z-index": "10"})
+        status = Status(visit, min_height=62, sizing_mode="stretch_width", styles={"z-index": "10"})
         chart, histogram, series = Map(visit), LinkedHistogram(visit), LinkedSeries(visit)
         self._overview = side_by_side(histogram.component, series.component)
         self._lower = pn.Column(
@@ -83,3 +83,7 @@ class Page(Themed):
             if tab.layout not in self._lower.objects:
                 self._lower.append(tab.layout)
         self._lower.height = open_tab.height if open_tab else _OVERVIEW_HEIGHT
+
+
+def whole_tab(visit: Visit, buoys: Path | None = None) -> Page:
+    return Page(visit, True, buoys, sizing_mode="stretch_both", min_height=560, min_width=900)

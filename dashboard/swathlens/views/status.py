@@ -122,5 +122,5 @@ class Status(Form):
         if drawn.where:
             chips.append(("where", _("Scatter box")))
         if drawn.granules:
-            chips.append(("granules", _("{count} granules", count=len(drawn.granules))))
+            chips.append(("granules", f"{_('Granules')}: {len(drawn.granules)}"))
         return chips

@@ -4,15 +4,17 @@ import asyncio
 import logging
 import threading
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from functools import partial
 from typing import Any, Protocol
 
+import numpy as np
 import panel as pn
 from panel.io.state import set_curdoc
 
 from swathlens.errors import InputError
-from swathlens.views.frames import Frame, Picture, make_frame, request_of
+from swathlens.validation.differences import Comparison
+from swathlens.views.frames import USUAL_MAP_SIZE, Frame, Picture, make_frame, request_of
 from swathlens.views.jobs import Job
 from swathlens.views.language import preferred_language, translate
 from swathlens.views.links import apply_link
@@ -33,22 +35,19 @@ class View(Protocol):
 class Visit:
     """Whatever changes, `post` leads to one `_update`, which reaches the browser as one message."""
 
-    def __init__(self, state: ViewState, link: dict[str, str] | None = None) -> None:
+    def __init__(self, state: ViewState) -> None:
         self.state, self.engine = state, state._engine
-        self.document = pn.state.curdoc if pn.state.curdoc and pn.state.curdoc.session_context else None
+        self.document: Any = None  # of the browser's tab; none in a notebook
         self.views: list[View] = []
         self.jobs: list[Job[Any]] = []
         self.overview: Job[Frame] = self.job()
-        self.map_size = (1_000, 420)
+        self.map_size = USUAL_MAP_SIZE
         self.difference: Picture | None = None  # shown in place of the values while comparing
-        self.footprint: Any = None
-        self.comparison: Any = None
-        self.link = link  # applied once the archive is indexed
+        self.footprint: np.ndarray | None = None
+        self.comparison: Comparison | None = None
+        self.link: dict[str, str] | None = None  # applied once the archive is indexed
         self.link_problems: list[str] = []
-        self.browser_language = preferred_language(
-            pn.state.headers.get("Accept-Language", "") if self.document else ""
-        )
-        self.browser_theme = "light"
+        self.browser_language, self.browser_theme = "en", "light"
         self.serial = 0  # counts the updates that left nothing pending
         self._pending: list[Callable[[], None]] | None = None
         self._lock = threading.RLock()
@@ -56,8 +55,19 @@ class Visit:
         self._loop = _running_loop()
         self._watch = state.param.watch(lambda *_: self.post(), list(ViewState.param), precedence=1)
         self.engine.watcher.add(self)
-        if self.document:
-            self.document.on_session_destroyed(lambda _: self.close())
+
+    def attach(self, with_link: bool) -> None:
+        """Belong to the browser tab that is now being served."""
+        self.document = pn.state.curdoc
+        self.document.on_session_destroyed(lambda _: self.close())
+        self.browser_language = preferred_language(pn.state.headers.get("Accept-Language", ""))
+        if with_link:
+            # The page recovers by reloading its link; Bokeh would try to resume a session that may be gone.
+            self.document.config.update(reconnect_session=False, notify_connection_status=False)
+            arguments = pn.state.session_args
+            self.link = {
+                name: values[-1].decode(errors="replace") for name, values in arguments.items() if values
+            }
 
     def job(self) -> Job[Any]:
         self.jobs.append(Job(self.post))
@@ -103,8 +113,10 @@ class Visit:
         elif self._loop and not self._loop.is_closed():
             self._loop.call_soon_threadsafe(self.update)
 
-    def _update_document(self) -> None:
-        with set_curdoc(self.document), pn.io.hold(self.document):
+    async def _update_document(self) -> None:
+        """A coroutine, because newer Bokeh runs plain callbacks on a thread, where Panel cannot batch."""
+        # Until the page has loaded, Panel's hold drops the changes that it collects.
+        with set_curdoc(self.document), pn.io.hold(self.document) if pn.state.loaded else nullcontext():
             self.update()
 
     def update(self) -> None:

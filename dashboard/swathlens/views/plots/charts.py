@@ -92,7 +92,7 @@ class SpreadChart(Chart):
             "nonselection_fill_alpha": 0.2,
         }
         self._band = figure.quad(bottom="low", top="high", fill_alpha=0.2, level="underlay", **bins)
-        self._dots = figure.scatter("x", "mean", size=2.5, line_color=None, source=self.source)
+        self._dots = figure.scatter("x", "mean", size=3, line_color=None, source=self.source)
         self._dots.nonselection_glyph = self._band.nonselection_glyph = None
         self._bars = None
         if counts:

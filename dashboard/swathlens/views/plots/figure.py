@@ -1,5 +1,6 @@
 """What all figures share: rendering, theme, and sending only what changed."""
 
+import threading
 from typing import Any
 
 import holoviews as hv
@@ -21,11 +22,15 @@ _BARE = {
 }
 
 
+_rendering = threading.Lock()  # HoloViews keeps its options in one store for the process
+
+
 def render(element: Any, name: str, **options: Any) -> Any:
     """The element as a Bokeh figure with no tools, and with ranges that are ours to set."""
-    plot = hv.renderer("bokeh").get_plot(element.opts(backend="bokeh", **_BARE, **options))
-    figure = plot.state
-    plot.cleanup()
+    with _rendering:
+        plot = hv.renderer("bokeh").get_plot(element.opts(backend="bokeh", **_BARE, **options))
+        figure = plot.state
+        plot.cleanup()
     figure.update(
         name=name,
         sizing_mode="stretch_both",

@@ -83,7 +83,10 @@ class _ProjectedMap(Plot):
         figure = self.figure
         self._image = figure.renderers[0]
         self._mapper = models.LinearColorMapper(palette=["#000000"], low=0, high=1, nan_color=_CLEAR)
-        self._image.glyph.color_mapper = self._mapper
+        # The image goes scaled to its colour range: each change of a mapper makes Bokeh colour every pixel again.
+        self._image.glyph.color_mapper = models.LinearColorMapper(
+            palette=["#000000"], low=0, high=1, nan_color=_CLEAR
+        )
         self._ticker = models.BasicTicker()
         self._bar = models.ColorBar(
             color_mapper=self._mapper, width=12, padding=6, background_fill_alpha=0, major_tick_line_color=None,
@@ -101,6 +104,7 @@ class _ProjectedMap(Plot):
         )  # fmt: skip
         self._halo = figure.line("x", "y", source=_empty(name="outlines"), line_width=4, line_alpha=0.8)
         self._outline = figure.line("x", "y", source=self._halo.data_source, line_width=1.8)
+        self._sea.level = self._land.level = self._image.level
         figure.renderers = [self._sea, self._land, self._image, *figure.renderers[3:]]
 
     def _add_graticule(self) -> None:
@@ -133,12 +137,12 @@ class _ProjectedMap(Plot):
 
     def _add_tools(self) -> None:
         figure = self.figure
-        self._legend = models.ColumnDataSource(tags=[""])
+        self._legend = models.ColumnDataSource(tags=[0, 1, ""], name="legend")
         arguments = {"pole": self._plane.pole, "diameter": 2 * EARTH_RADIUS_KM, "legend": self._legend}
         words = models.CustomJSHover(args=arguments, code=page_asset("hover.js"))
         hovers = [
             models.HoverTool(
-                tooltips=f"<b>@{column}{{value}}</b><br>$x{{place}}", formatters={f"@{column}": words, "$x": words},
+                tooltips=f"<b>@{column}{{{column}}}</b><br>$x{{place}}", formatters={f"@{column}": words, "$x": words},
                 renderers=[renderer], visible=False,
             )
             for column, renderer in (("image", self._image), ("value", self._stations))
@@ -155,7 +159,8 @@ class _ProjectedMap(Plot):
         }
         figure.add_tools(*self._tools.values(), *hovers)
         figure.toolbar.update(active_drag=self._tools["Pan"], active_scroll=wheel)
-        figure.update(toolbar_location="right", reset_policy="event_only")
+        # Bokeh reports the end of a wheel gesture only after `lod_timeout`.
+        figure.update(toolbar_location="right", reset_policy="event_only", lod_timeout=30, lod_threshold=None)
         figure.on_event(events.SelectionGeometry, lambda event: self._on(self._selected, event))
         figure.on_event(events.Tap, lambda event: self._on(self._tapped, event))
         figure.on_event(events.Reset, lambda event: self._on(self._reset, event))
@@ -187,7 +192,8 @@ class _ProjectedMap(Plot):
     def _reported(
         self, left: float, bottom: float, right: float, top: float, width: int, height: int, order: int
     ) -> None:
-        self.visit.map_size = (int(width), int(height))
+        if not np.allclose((width, height), self.visit.map_size, rtol=0.05):  # else not worth drawing again
+            self.visit.map_size = (int(width), int(height))
         if order != self._order.tags[4]:
             return  # from before the server last moved the map
         seen: Extent = tuple(round(edge, 2 if self._plane.pole else 4) for edge in (left, bottom, right, top))  # type: ignore[assignment]
@@ -237,6 +243,8 @@ class _ProjectedMap(Plot):
             self._draw_picture(picture)
         if picture:
             self._draw_colours(picture)
+        else:
+            self.changed("scaled", None, 0, 0)
         query = (
             visit.frame.request.query
             if visit.frame and (state.bbox is not None or state.polygon is not None)
@@ -263,15 +271,6 @@ class _ProjectedMap(Plot):
             self.source.data = {name: [] for name in self.source.data}
         if picture is None:
             return
-        left, bottom, right, top = picture.view.extent
-        if not stations:
-            self.source.data = {
-                "x": [left],
-                "y": [bottom],
-                "dw": [right - left],
-                "dh": [top - bottom],
-                "image": [picture.image],
-            }
         if self.changed("geography", picture.geography):
             self._land.data_source.data, self._coast.data_source.data = map(_xy, picture.geography)
         if self._plane.pole and self.changed("graticule", repr(picture.view.extent)):
@@ -286,12 +285,23 @@ class _ProjectedMap(Plot):
         names = [self._(meaning.replace("_", " ")) for _code, meaning in quantity.classes]
         colour_map = (None if visit.difference else self.state.colormap) or picture.colour_map
         if self.changed("colours", repr(quantity), colour_map, visit.language):
-            self._mapper.palette = colours.class_palette(quantity) if names else colours.palette(colour_map)
+            palette = colours.class_palette(quantity) if names else colours.palette(colour_map)
+            self._mapper.palette = self._image.glyph.color_mapper.palette = palette
             self._bar.update(
                 title=colours.with_units(self._(quantity.long_name), quantity.units),
                 ticker=models.FixedTicker(ticks=list(range(len(names)))) if names else self._ticker,
                 major_label_overrides=dict(enumerate(names)),
             )
-            self._legend.tags = [colours.pretty_units(quantity.units), *names]
         low, high = (-0.5, len(names) - 0.5) if names else visit.colour_range
         self._mapper.update(low=low, high=high)
+        self._legend.tags = [low, high, colours.pretty_units(quantity.units), *names]
+        if self.changed("scaled", picture.image, low, high) and not picture.stations:
+            left, bottom, right, top = picture.view.extent
+            scaled = (picture.image - np.float32(low)) * np.float32(1 / (high - low or 1))
+            self.source.data = {
+                "x": [left],
+                "y": [bottom],
+                "dw": [right - left],
+                "dh": [top - bottom],
+                "image": [scaled],
+            }

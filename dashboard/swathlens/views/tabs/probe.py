@@ -26,8 +26,9 @@ _REACH_KM = 50
 
 class _Spectrum(Chart):
     def __init__(self, visit: Visit) -> None:
-        super().__init__(visit, render(hv.Curve(([1], [0])), "spectrum", logx=True))
+        super().__init__(visit, render(hv.Curve(([1, 10], [0, 1])), "spectrum", logx=True))
         self.source.data = {"x": [], "y": []}
+        set_range(self.figure.x_range, 5, 100)
         self._sources = {
             pol: ColumnDataSource({"x": [], "y": [], "label": []}, name=f"spectrum-{pol}") for pol in "VH"
         }

@@ -1,0 +1,21 @@
+# From the repository's root: docker build -f deploy/Dockerfile -t swathlens .
+FROM python:3.11-slim
+
+# rasterio's wheel links against the system's libexpat.
+RUN apt-get update && apt-get install -y --no-install-recommends libexpat1 && rm -rf /var/lib/apt/lists/*
+RUN useradd --create-home --uid 10001 swathlens && install -d -o swathlens /cache
+
+WORKDIR /src
+COPY pyproject.toml README.md ./
+COPY deploy/constraints.txt deploy/
+COPY readers readers
+COPY dashboard dashboard
+COPY assets assets
+RUN pip install --no-cache-dir -c deploy/constraints.txt ".[cluster]"
+
+USER 10001
+WORKDIR /home/swathlens
+ENV SWATHLENS_CACHE=/cache NUMBA_CACHE_DIR=/cache/numba
+EXPOSE 5006
+HEALTHCHECK --start-period=90s CMD ["python", "-c", "import urllib.request as u; u.urlopen('http://127.0.0.1:5006/health')"]
+CMD ["swathlens", "serve", "/data", "--address", "0.0.0.0", "--password-file", "/run/secrets/passwords", "--no-browser"]

@@ -1,0 +1,92 @@
+"""Running SwathLens and the programs that the tests need beside it."""
+
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+from urllib.request import urlopen
+
+ROOT = Path(__file__).parents[2]
+SWATHLENS = [sys.executable, "-m", "swathlens"]
+
+
+def run(*arguments, **options):
+    return subprocess.run(
+        [*SWATHLENS, *map(str, arguments)], capture_output=True, encoding="utf-8", timeout=300, **options
+    )
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def wait_until(condition, seconds=60, pause=time.sleep):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, f"still not so after {seconds} s"
+        pause(0.05)
+    return found
+
+
+def answers(url):
+    try:
+        return urlopen(url, timeout=5).read() or True
+    except OSError:
+        return False
+
+
+@contextmanager
+def running(command, ready_url, log, **options):
+    """A process of our own, until the block ends."""
+    with log.open("ab") as output:
+        process = subprocess.Popen(list(map(str, command)), stdout=output, stderr=output, **options)
+    try:
+        wait_until(lambda: process.poll() is not None or not ready_url or answers(ready_url), 240)
+        assert process.poll() is None, log.read_text("utf-8")
+        process.log = log
+        yield process
+    finally:
+        process.terminate()
+        try:
+            process.wait(20)
+        except subprocess.TimeoutExpired:
+            process.kill()
+
+
+@contextmanager
+def serving(log, *arguments, port=None, prefix="", program=SWATHLENS, **options):
+    port = port or free_port()
+    url = f"http://localhost:{port}{prefix}/"
+    with running(
+        [*program, *arguments, "--port", port, "--no-browser"], f"{url}health", log, **options
+    ) as process:
+        process.url = url
+        yield process
+
+
+def debian_program(name, package):
+    """Its path, after installing it if we are root on Debian; else None."""
+    search = f"{os.environ['PATH']}{os.pathsep}/usr/sbin"
+    if not shutil.which(name, path=search) and shutil.which("apt-get") and os.geteuid() == 0:
+        quiet = {"env": os.environ | {"DEBIAN_FRONTEND": "noninteractive"}, "stdout": subprocess.DEVNULL}
+        subprocess.run(["apt-get", "update"], **quiet)
+        subprocess.run(["apt-get", "install", "-y", package], **quiet)
+    return shutil.which(name, path=search)
+
+
+def launch_chromium(playwright):
+    """The one named, one on the path, Debian's, or Playwright's own, installed if need be."""
+    found = os.environ.get("SWATHLENS_CHROMIUM") or next(
+        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+    )
+    if not found and not Path(playwright.chromium.executable_path).exists():
+        found = debian_program("chromium", "chromium")
+        if not found:
+            subprocess.run([sys.executable, "-m", "playwright", "install", "chromium"], check=True)
+    return playwright.chromium.launch(executable_path=found)

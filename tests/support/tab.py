@@ -1,0 +1,138 @@
+"""The dashboard in a browser tab, driven as a person would."""
+
+import re
+from urllib.parse import parse_qsl, urlsplit
+
+import numpy as np
+import pytest
+
+from tests.support.programs import wait_until
+
+_MODEL = (
+    "const model = (name) => Bokeh.documents.flatMap((d) => [...d.all_models]).find((m) => m.name === name);"
+)
+
+
+class Tab:
+    def __init__(self, page):
+        self.page, self.faults = page, []
+        page.set_default_timeout(60_000)
+        page.on(
+            "console",
+            lambda message: (
+                message.type == "error" and self.faults.append(f"{message.text} {message.location}")
+            ),
+        )
+        page.on("pageerror", lambda error: self.faults.append(error.stack))
+        page.context.route(re.compile(r"^https?://(?!(localhost|127\.0\.0\.1)[:/])"), self._outside)
+
+    def _outside(self, route):
+        self.faults.append(f"outside request: {route.request.url}")
+        route.abort()
+
+    def until(self, condition, seconds=60):
+        return wait_until(condition, seconds, lambda pause: self.page.wait_for_timeout(1000 * pause))
+
+    def part(self, name):
+        return self.page.locator(f'[data-test="{name}"]').first
+
+    def number(self, name):
+        return float(self.part(name).inner_text().replace(",", ""))
+
+    def open(self, url):
+        self.page.goto(url)
+        return self.settle()
+
+    def settle(self):
+        """Wait until nothing has been pending, or has changed, for a moment."""
+        status, last = self.part("status"), None
+        while (
+            last != (last := (status.get_attribute("data-serial"), status.get_attribute("aria-busy")))
+            or last[1] == "true"
+        ):
+            self.page.wait_for_timeout(350)
+        return self
+
+    def do(self, action):
+        """Act, and wait for the answer to that."""
+        before = self.part("status").get_attribute("data-serial")
+        action()
+        self.until(lambda: self.part("status").get_attribute("data-serial") != before)
+        self.settle()
+
+    def choose(self, label, value):
+        self.do(lambda: self.page.get_by_label(label, exact=True).select_option(value))
+
+    def tick(self, label, checked=True):
+        self.do(lambda: self.page.get_by_label(label, exact=True).set_checked(checked))
+
+    def type(self, label, text):
+        field = self.page.get_by_label(label, exact=True)
+        field.fill(text)
+        self.do(lambda: field.press("Enter"))
+
+    def press(self, name, role="button"):
+        self.do(lambda: self.page.get_by_role(role, name=name, exact=True).click())
+
+    def options(self, label):
+        return self.page.get_by_label(label, exact=True).evaluate(
+            "select => [...select.options].map((o) => o.value)"
+        )
+
+    def link(self, name=None):
+        fields = dict(parse_qsl(urlsplit(self.page.url).query))
+        return fields if name is None else tuple(map(float, fields[name].split(",")))
+
+    def script(self, body):
+        return self.page.evaluate(f"() => {{{_MODEL} {body}}}")
+
+    def column(self, source, name):
+        return np.array(self.script(f"return Array.from(model('{source}').data['{name}'])"), float)
+
+    def image(self):
+        """The map's values, its extent, and its colour range."""
+        flat, shape, x, y, dw, dh, (low, high, *_) = self.script(
+            "const d = model('map-data').data;"
+            "return [Array.from(d.image[0]).join(), d.image[0].shape, d.x[0], d.y[0], d.dw[0], d.dh[0], model('legend').tags]"
+        )
+        return (
+            low + np.array(flat.split(","), float).reshape(shape) * (high - low),
+            (x, y, x + dw, y + dh),
+            (low, high),
+        )
+
+    def screen(self, figure, x, y=None):
+        """Where data coordinates are on the screen; by default halfway up."""
+        return self.script(
+            f"const view = Bokeh.index.find_one(model('{figure}')), box = view.canvas_view.el.getBoundingClientRect(), f = view.frame;"
+            f"return [box.left + f.x_scale.compute({x}), box.top + {'f.bbox.vcenter' if y is None else f'f.y_scale.compute({y})'}]"
+        )
+
+    def drag(self, figure, *points):
+        def gesture():
+            first, *rest = (self.screen(figure, *np.atleast_1d(point).tolist()) for point in points)
+            self.page.mouse.move(*first)
+            self.page.mouse.down()
+            for point in rest:
+                self.page.mouse.move(*point, steps=4)
+            self.page.mouse.up()
+
+        self.do(gesture)
+
+    def tool(self, title):
+        self.page.get_by_title(title, exact=True).click()
+
+    def download(self, kind):
+        if not self.page.get_by_label("What to export").is_visible():
+            self.page.get_by_text("Export", exact=True).click()
+        self.choose("What to export", kind)
+        with self.page.expect_download() as download:
+            self.page.get_by_role("button", name="Download").click()
+        return download.value
+
+    def assert_shows(self, values):
+        values = np.float64(values)
+        assert values.size, "an empty selection would prove little"
+        assert self.number("count") == values.size
+        shown = [self.number(name) for name in ("mean", "std", "min", "max")]
+        assert shown == pytest.approx([values.mean(), values.std(), values.min(), values.max()], abs=0.0051)

@@ -1,0 +1,57 @@
+import numpy as np
+import pytest
+from PIL import Image
+
+import swathio
+from swathlens import Archive, Query, demo
+from swathlens.demo.writers import SST_BIAS
+from tests.support.granules import L2C_ID, MWRI, TB, TC, haversine_km
+
+
+@pytest.fixture(scope="module")
+def simulated(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("demo")
+    demo.simulate(folder, 0.04)
+    demo.simulate(folder, 0.5, ("l2c",))
+    return folder
+
+
+def test_the_real_readers_take_every_file_and_it_is_labelled(simulated, tmp_path):
+    archive = Archive(simulated / demo.GRANULES)
+    assert (archive.products, archive.skipped, archive.notices) == ([TC, TB, L2C_ID, MWRI], [], [])
+    assert all(archive.query(Query(product)).simulated for product in archive.products)
+    assert all(
+        "simulated" in swathio.open_granule(path).attrs["title"]
+        for path in (simulated / demo.GRANULES).iterdir()
+    )
+    archive.export(Query(TC), tmp_path / "map.png")
+    assert "simulated" in Image.open(tmp_path / "map.png").text["Title"]
+
+
+def test_the_geometry_is_the_manuals(simulated):
+    granule = swathio.open_granule(min((simulated / demo.GRANULES).glob("*L2A_TC*"))).sel(channel="37V")
+    lon, lat = granule.lon.values, granule.lat.values
+    assert haversine_km(lon[:, 0], lat[:, 0], lon[:, -1], lat[:, -1]) == pytest.approx(1600, abs=1)
+    assert np.abs(lat).max() == pytest.approx(180 - 99.34 + 7.2, abs=0.1)
+    assert granule.sizes["scan"] * 3.78 / 60 == pytest.approx(104.456 / 2, abs=0.1)
+
+
+def test_the_coasts_are_real(simulated):
+    archive = Archive(simulated / demo.GRANULES)
+    assert archive.stats(Query(L2C_ID, "land", bbox=(60, 40, 120, 60))).mean > 0.99  # central Asia
+    assert archive.stats(Query(L2C_ID, "land", bbox=(60, -40, 100, -22))).mean < 0.01  # the Indian Ocean
+
+
+def test_the_planted_bias_is_recovered(simulated):
+    buoys = demo.buoys(demo.World(), 8_000, 12)
+    found = Archive(simulated / demo.GRANULES).matchup(
+        Query(L2C_ID, "sst", exclude=("land", "rain", "ice")), buoys
+    )
+    assert found.stats.count > 3_000
+    assert found.stats.bias == pytest.approx(SST_BIAS, abs=0.03)
+
+
+def test_a_second_run_writes_nothing(simulated):
+    before = {path: path.stat().st_mtime_ns for path in simulated.rglob("*")}
+    demo.simulate(simulated, 0.04)
+    assert {path: path.stat().st_mtime_ns for path in simulated.rglob("*")} == before
