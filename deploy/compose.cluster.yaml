@@ -11,6 +11,9 @@ services:
   scheduler:
     image: swathlens
     command: dask scheduler --no-dashboard
+    environment:
+      # A stolen task would be read again by a worker that does not hold its columns.
+      DASK_DISTRIBUTED__SCHEDULER__WORK_STEALING: "False"
     healthcheck: {disable: true}
     restart: unless-stopped
 

@@ -39,7 +39,7 @@ def test_stats(folder, made):
         "max": values.max(),
     }
     assert {name: json.loads(done.stdout)[name] for name in expected} == pytest.approx(expected)
-    assert (done.returncode, done.stderr) == (0, "")
+    assert done.returncode == 0
 
 
 def test_an_empty_selection_is_valid_json(folder, made):

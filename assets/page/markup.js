@@ -46,8 +46,9 @@ function upload(model, input) {
 
 async function copy(root, button) {
   const text = button.dataset.copy === "link" ? location.href : root.querySelector(button.dataset.copy).textContent
-  if (navigator.clipboard) await navigator.clipboard.writeText(text)
-  else {
+  try {
+    await navigator.clipboard.writeText(text)
+  } catch {
     // Plain http has no clipboard interface.
     const area = Object.assign(document.createElement("textarea"), {value: text})
     document.body.append(area)

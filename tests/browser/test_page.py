@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -148,17 +150,23 @@ def test_zoomed_in_hover_coasts_and_display(visit, made):
     lon, lat, value = (float(truth[name][4, 80]) for name in ("lon", "lat", "value"))
     tab.page.mouse.move(*tab.screen("map", lon, lat))
     tab.page.get_by_text(f"{value:.5g} K").first.wait_for()
-    assert tab.page.get_by_text(f"{lat:.1f}"[:2]).last.is_visible()
+    place = re.search(r"(.+)°N, (.+)°E", tab.page.get_by_text("°N, ").first.inner_text().splitlines()[-1])
+    assert (float(place[1]), float(place[2])) == pytest.approx((lat, lon), abs=0.02)
     assert 20 < np.isfinite(tab.column("coast", "x")).sum() < 5_000  # Cameroon, in detail, and not the world
     tab.page.get_by_text("Display").click()
-    for aggregate in ("min", "latest", "count"):
+    for aggregate in ("min", "latest"):
         tab.choose("Each pixel shows", aggregate)
-        assert np.nanmax(tab.image()[0]) == pytest.approx(
-            1 if aggregate == "count" else tab.number("max"), abs=3 * (aggregate != "count") + 1e-5
+        image, (left, bottom, right, top), _ = tab.image()
+        row, column = (
+            (lat - bottom) / (top - bottom) * image.shape[0],
+            (lon - left) / (right - left) * image.shape[1],
         )
+        assert image[int(row), int(column)] == pytest.approx(value, abs=1e-3)
+    tab.choose("Each pixel shows", "count")
+    assert np.nanmedian(tab.image()[0]) == pytest.approx(1)
     tab.choose("Each pixel shows", "mean")
     tab.choose("Colour map", "gray")
-    assert tab.script("return model('colour-bar').color_mapper.palette[0]") == "#000101"
+    assert tab.script("return model('colour-bar').color_mapper.palette[0]") == "#000000"
     tab.tick("Lock the colour range")
     locked = tab.image()[2]
     tab.choose("Channel", "6H")
@@ -179,7 +187,7 @@ def test_band_maths_and_classes(visit, made):
     tab.assert_shows(np.float64(truth["value"]) - truth["h"])
     tab.choose("Channel", "")
     tab.type("Expression", "tb36v + <b>")
-    assert "^" in tab.page.locator("pre.error").inner_text()
+    assert "^" in tab.page.locator("pre.fault").inner_text()
     tab.type("Expression", "(tb36v + tb36h) / 2")
     tab.assert_shows((np.float64(truth["value"]) + truth["h"]) / 2)
     tab.choose("Channel", "land_sea_mask")

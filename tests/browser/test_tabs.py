@@ -89,6 +89,8 @@ def test_downloads_obey_the_selection(visit, made):
         "hy2b-smr-l2a-tc_37V_Res0_map.png",
         "PNG",
     )
+    tab.press("Granules", "tab")
+    tab.tick(made["tc"][0].name)
     assert xr.load_dataset(tab.download("granule.nc").path()).sizes["channel_res18"] == 5
 
 

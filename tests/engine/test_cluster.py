@@ -1,6 +1,7 @@
 """A real scheduler and worker processes, on loopback."""
 
 import json
+import os
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
@@ -15,6 +16,7 @@ from tests.support.granules import TB, TC
 from tests.support.programs import free_port, run, running, wait_until
 from tests.support.truth import assert_stats, observations, select
 
+NO_STEALING = {"DASK_DISTRIBUTED__SCHEDULER__WORK_STEALING": "False"}  # as in deploy/
 QUERY = Query(TC, "18H", "Res6", exclude="land")
 
 
@@ -28,7 +30,7 @@ class Cluster(ExitStack):
 
     def _start(self, *arguments):
         command = [sys.executable, "-m", "dask", *arguments, "--host", "127.0.0.1", "--no-dashboard"]
-        return self.enter_context(running(command, None, self.log))
+        return self.enter_context(running(command, None, self.log, env=os.environ | NO_STEALING))
 
     def add_workers(self, count):
         wanted = len(self.client.nthreads()) + count
@@ -80,14 +82,14 @@ def test_warm_workers_need_no_files_and_cold_ones_must_see_them(two_workers, fol
         # As on a machine where the data is not mounted.
         on_workers(
             two_workers,
-            "import swathlens.archive.source as s; s.Kept = s.Path; s.Path = lambda p: s.Kept(p + '.absent')",
+            "import swathlens.archive.source as s; s.Kept = s.Stamp.of; s.Stamp.of = lambda _: open('absent')",
         )
         try:
             assert remote.stats(Query(TC, "6V")).count == count
             with pytest.raises(SwathLensError, match=r"a worker cannot see .*H2B"):
                 remote.stats(Query(TC, "10V"))
         finally:
-            on_workers(two_workers, "import swathlens.archive.source as s; s.Path = s.Kept")
+            on_workers(two_workers, "import swathlens.archive.source as s; s.Stamp.of = s.Kept")
 
 
 def test_a_worker_killed_in_mid_query(two_workers, folder, made, tmp_path):

@@ -83,4 +83,5 @@ def test_gaps_and_filtered_samples_stay_empty(tmp_path):
         return flagged | (np.abs(scan - 40.5) < 1 + margin) | (np.abs(scan - 55) < 0.5 + margin)
 
     assert picture.isnull().values[in_a_hole(-0.05)].all()
-    assert picture.notnull().values[~in_a_hole(0.05)].all()
+    stray = picture.isnull().values & ~in_a_hole(0.05)
+    assert not stray.any(), (scan[stray], pixel[stray])

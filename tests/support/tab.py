@@ -8,15 +8,13 @@ import pytest
 
 from tests.support.programs import wait_until
 
-_MODEL = (
-    "const model = (name) => Bokeh.documents.flatMap((d) => [...d.all_models]).find((m) => m.name === name);"
-)
+_MODEL = "const model = (name) => Bokeh.documents.flatMap((d) => [...d.all_models]).findLast((m) => m.name === name);"
 
 
 class Tab:
     def __init__(self, page):
         self.page, self.faults = page, []
-        page.set_default_timeout(60_000)
+        page.set_default_timeout(45_000)
         page.on(
             "console",
             lambda message: (

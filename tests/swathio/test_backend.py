@@ -45,11 +45,9 @@ def test_one_channel_reads_no_other(made, reads):
 
 
 def indexers(size):
-    return (
-        st.integers(-size, size - 1)
-        | st.slices(size)
-        | st.lists(st.integers(0, size - 1), min_size=1, max_size=4)
-    )
+    # xarray itself fails on an empty slice that runs backwards.
+    slices = st.slices(size).filter(lambda part: range(size)[part] or (part.step or 1) > 0)
+    return st.integers(-size, size - 1) | slices | st.lists(st.integers(0, size - 1), min_size=1, max_size=4)
 
 
 @given(scan=indexers(90), pixel=indexers(150))

@@ -85,7 +85,19 @@ WHOLE_VIEW = {
 def test_a_link_and_the_python_snippet_restore_the_numbers(archive, folder, made, capsys):
     explorer = Explorer(archive, **WHOLE_VIEW, granules=[made["l2c"][2].name])
     other = reopened(explorer)
-    assert (other.query, to_search(other)) == (explorer.query, to_search(explorer))
+    assert (other.query, other.compare) == (explorer.query, explorer.compare)
+    for name in (
+        "viewport",
+        "color_range",
+        "probe",
+        "aggregate",
+        "colormap",
+        "theme",
+        "language",
+        "tab",
+        "scatter",
+    ):
+        assert getattr(other, name) == WHOLE_VIEW[name]
     assert WHOLE_VIEW.keys() - {"compare"} <= dict(parse_qsl(to_search(other)[1:])).keys()
     exec(to_python(explorer, [str(folder)]), {})
     assert explorer.result.stats.count > 100

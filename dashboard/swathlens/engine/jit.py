@@ -1,9 +1,17 @@
 """How kernels are compiled: free of the GIL, never `parallel` (unsafe from several threads), cached on disk."""
 
+import zlib
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+
+# Numba renews a cached kernel only when its own file changes, but others compile parts of these into theirs.
+_SHARED_SOURCES = [
+    zlib.crc32(Path(__file__).with_name(name).read_bytes()) for name in ("jit.py", "marking.py", "mesh.py")
+]
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -12,9 +20,13 @@ def _compiler(**options: Any) -> Callable[[F], F]:
     def compile_function(function: F) -> F:
         settings = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
         try:
-            return numba.njit(cache=True, **settings)(function)
+            compiled = numba.njit(cache=True, **settings)(function)
         except RuntimeError:  # no folder is writable, so compile at each start
             return numba.njit(**settings)(function)
+        with suppress(AttributeError):
+            index = compiled._cache._cache_file
+            index._source_stamp = (index._source_stamp, _SHARED_SOURCES)
+        return compiled
 
     return compile_function
 

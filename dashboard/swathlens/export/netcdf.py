@@ -118,7 +118,8 @@ def write_points(
                 for name, values in table.items():
                     variables[name][count : count + added] = _encode(values)
                 count += added
-        _finish(file, {**provenance(), "featureType": "point"})
+        # No featureType: the coordinates say as much, and "point" makes compliance-checker 6 crash.
+        _finish(file, provenance())
 
 
 def write_grid(path: Path, grid: xr.Dataset) -> None:

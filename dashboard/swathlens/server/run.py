@@ -9,6 +9,7 @@ from typing import Any
 
 import panel as pn
 from cryptography.fernet import Fernet
+from panel.auth import BasicLoginHandler
 from panel.io.server import get_server
 from tornado.ioloop import IOLoop
 from tornado.web import RequestHandler
@@ -32,6 +33,22 @@ class Health(RequestHandler):
 
     def head(self) -> None:
         pass
+
+
+class PasswordLogin(BasicLoginHandler):
+    """Panel's, but a mistyped password does not lose the link that was asked for, or the path prefix."""
+
+    def prepare(self) -> None:
+        if "next" not in self.request.arguments:
+            home = f"{self.application.prefix}/"
+            retrying = "error" in self.request.arguments
+            self.request.arguments["next"] = [
+                (self.get_cookie("next_url", home) if retrying else home).encode()
+            ]
+
+    def set_current_user(self, user: str) -> None:
+        log.info("%r signed in from %s", user, self.request.remote_ip)
+        super().set_current_user(user)
 
 
 def run(site: Site, access: Access, port: int, open_browser: bool) -> None:
@@ -63,7 +80,7 @@ async def _serve(site: Site, access: Access, port: int, open_browser: bool, opti
         server = get_server(
             {"/": site.page}, port, access.address, access.allowed_origins(port), IOLoop.current(),
             title="SwathLens", location=False, prefix=access.prefix, use_xheaders=bool(access.public_url),
-            extra_patterns=[("/health", Health, {"site": site})],
+            extra_patterns=[("/health", Health, {"site": site}), *([("/login", PasswordLogin)] if access.password_file else [])],
             check_unused_sessions_milliseconds=2_000, unused_session_lifetime_milliseconds=15_000, **options,
         )  # fmt: skip
     except OSError as error:
@@ -83,5 +100,4 @@ async def _serve(site: Site, access: Access, port: int, open_browser: bool, opti
     await stopping.wait()
     log.info("Stopping")
     server.unlisten()
-    for session in server.get_sessions():
-        session.destroy()
+    site.close()

@@ -9,6 +9,7 @@ import time
 from collections import deque
 from functools import cache
 from pathlib import Path
+from weakref import WeakSet
 
 import numpy as np
 import panel as pn
@@ -35,6 +36,7 @@ class Site:
         self.engine, self._buoys = engine, buoys
         self._logged = time.monotonic()
         self._spares: deque[tuple[int, Page]] = deque(maxlen=1)  # with the archive's revision when built
+        self._visits: WeakSet[Visit] = WeakSet()
         self._restock: threading.Timer | None = None
         # Kernels hand the interpreter back often; each time they would wait out the default 5 ms.
         sys.setswitchinterval(0.0005)
@@ -52,10 +54,16 @@ class Site:
         revision, page = self._spares.pop() if self._spares else (None, None)
         if page is None or revision != self.engine.catalogue.contents.revision:
             page = whole_tab(Visit(ViewState(self.engine)), self._buoys)
+        self._visits.add(page.visit)
         page.visit.attach(with_link=True)
         page.visit.update()
         self._restock_soon()
         return page.layout
+
+    def close(self) -> None:
+        """Stop the visitors' work."""
+        for visit in list(self._visits):
+            visit.close()
 
     def _restock_soon(self) -> None:
         if self._restock:

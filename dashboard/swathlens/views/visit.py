@@ -4,7 +4,7 @@ import asyncio
 import logging
 import threading
 from collections.abc import Callable
-from contextlib import nullcontext, suppress
+from contextlib import nullcontext
 from functools import partial
 from typing import Any, Protocol
 
@@ -59,6 +59,8 @@ class Visit:
     def attach(self, with_link: bool) -> None:
         """Belong to the browser tab that is now being served."""
         self.document = pn.state.curdoc
+        server = self.document.session_context.server_context
+        self._loop = _running_loop() or server.application_context.io_loop.asyncio_loop
         self.document.on_session_destroyed(lambda _: self.close())
         self.browser_language = preferred_language(pn.state.headers.get("Accept-Language", ""))
         if with_link:
@@ -107,11 +109,13 @@ class Visit:
             first, self._pending = self._pending is None, [*(self._pending or ()), *filter(None, [change])]
         if self._closed or not first:
             return
+        if self._loop and not self._loop.is_closed():
+            self._loop.call_soon_threadsafe(self._schedule_update if self.document else self.update)
+
+    def _schedule_update(self) -> None:
+        """On the loop: from another thread, the request could be lost among the events that Panel is batching."""
         if self.document:
-            with suppress(AttributeError, RuntimeError):  # the tab closed a moment ago
-                self.document.add_next_tick_callback(self._update_document)
-        elif self._loop and not self._loop.is_closed():
-            self._loop.call_soon_threadsafe(self.update)
+            self.document.add_next_tick_callback(self._update_document)
 
     async def _update_document(self) -> None:
         """A coroutine, because newer Bokeh runs plain callbacks on a thread, where Panel cannot batch."""
@@ -152,6 +156,8 @@ class Visit:
             self.overview.want(request, partial(make_frame, self.engine, request, self.frame), previews=True)
 
     def close(self) -> None:
+        if self._closed:
+            return
         self._closed = True
         self.state.param.unwatch(self._watch)
         self.engine.watcher.discard(self)

@@ -174,7 +174,10 @@ class _ProjectedMap(Plot):
         left, bottom, right, top = wanted = self._shown or self._plane.home
         figure.x_range.update(start=left, end=right, syncable=False)
         figure.y_range.update(start=bottom, end=top, syncable=False)
-        self._order, report = models.ColumnDataSource(tags=[*wanted, 0]), models.ColumnDataSource()
+        self._order, report = (
+            models.ColumnDataSource(tags=[*wanted, 0]),
+            models.ColumnDataSource(name="report"),
+        )
         finest = 0.02 if self._plane.pole else 0.0002
         arguments = {
             "plot": figure,
