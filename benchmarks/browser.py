@@ -18,9 +18,10 @@ from tests.support.programs import ROOT, free_port, launch_chromium, running, se
 _CLOCK = """() => {
   window.clock = {acted: 0, answered: 0, painted: 0}
   for (const name of ["wheel", "pointerup"]) addEventListener(name, () => (clock.acted = performance.now()), true)
-  Bokeh.documents[0].on_change((event) => {
-    if (["ColumnDataChanged", "ModelChanged"].includes(event.kind) && event.attr === "data") clock.answered = performance.now()
-  })
+  for (const model of Bokeh.documents[0].all_models) {
+    if (model.type !== "ColumnDataSource") continue
+    model.properties.data.change.connect(() => (clock.answered = performance.now()))
+  }
   for (const view of Bokeh.index.all_views()) view.repainted?.connect(() => (clock.painted = performance.now()))
 }"""
 _FIRST_PICTURE = """() => {
@@ -99,7 +100,8 @@ def gestures() -> Iterator[str]:
                     firsts.append(seconds)
                     page.context.close()
                     time.sleep(8)
-                yield f"{days} days, first picture: very first visitor {firsts[0]:.2f} s, later ones {np.median(firsts[1:]):.2f} s"
+                first, later = firsts[0], np.median(firsts[1:])
+                yield f"{days} days, first picture: very first visitor {first:.2f} s, later ones {later:.2f} s"
                 page, _ = _open(browser, f"{server.url}?start=&exclude=land,ice,rain")
                 page.locator('[data-test="status"][aria-busy="false"]').wait_for(timeout=180_000)
                 yield f"{days} days: {_summary(_play(page, 8, 500, ('zoom in', 'pan', 'zoom out', 'box', 'brush')))}"

@@ -61,8 +61,8 @@ def against_stock() -> Iterator[str]:
                 times.append((plain, solid, baseline))
             plain, solid, baseline = np.median(times[1:], axis=0)
             yield (
-                f"{days} days ({len(frame) / 1e6:.1f} M), {'near-global' if near_global else '20° box'}: {plain:.1f} ms, "
-                f"stock {baseline:.0f} ms, {baseline / plain:.1f}x, equal; with footprints {solid:.0f} ms"
+                f"{days} days ({len(frame) / 1e6:.1f} M), {'near-global' if near_global else '20° box'}: "
+                f"{plain:.1f} ms, stock {baseline:.0f} ms, {baseline / plain:.1f}x, equal; with footprints {solid:.0f} ms"
             )
 
 
@@ -71,11 +71,11 @@ def first_load() -> Iterator[str]:
     files, query = sorted(folder.glob("*L2A_TC*")), Query("hy2b-smr-l2a-tc", "37V", exclude=FLAGS)
     times = []
     for _ in range(REPEATS + 1):
-        ours, _ = timed(partial(Archive(folder).query, query))
+        ours, _ = timed(partial(Archive(folder).stats, query))
         bare, _ = timed(lambda: [stock.read_bare(path, every_flag=True) for path in files])
         times.append((ours, bare))
     ours, bare = np.median(times[1:], axis=0)
-    yield f"first load of a channel, {len(files)} whole granules: {ours:.0f} ms, bare h5py {bare:.0f} ms, {ours / bare:.2f}x"
+    yield f"a channel of {len(files)} granules: {ours:.0f} ms, bare h5py {bare:.0f} ms, {ours / bare:.2f}x"
 
     archive, read, original = Archive(folder), set(), Hdf5.read
     archive.query(query.replace(resolution="Res6"))
@@ -93,9 +93,7 @@ def first_load() -> Iterator[str]:
 
 
 def growth() -> Iterator[str]:
-    Archive(days_of_37v(1)).query(
-        Query(exclude=FLAGS), footprints=True
-    )  # compiling is not part of any figure
+    Archive(days_of_37v(1)).query(Query(exclude=FLAGS), footprints=True)  # compiling is not part of any figure
     for days in (1, 7, 14):
         archive = Archive(days_of_37v(days))
         tracemalloc.start()
@@ -105,9 +103,7 @@ def growth() -> Iterator[str]:
         archive.query(Query(exclude=FLAGS, bbox=(-170, -80, 170, 80)))
         temporary = tracemalloc.get_traced_memory()[1] - held
         tracemalloc.stop()
-        took = np.median(
-            [timed(partial(archive.query, Query(exclude=FLAGS, bbox=bbox)))[0] for bbox in boxes(True)]
-        )
+        took = np.median([timed(partial(archive.query, Query(exclude=FLAGS, bbox=bbox)))[0] for bbox in boxes(True)])
         yield (
             f"{days} days: {took:.0f} ms, {took / total * 1e6:.1f} ns a sample; held {held / 1e6:.0f} MB, "
             f"{held / total:.1f} bytes a sample; {temporary / 1e6:.1f} MB more during a query"

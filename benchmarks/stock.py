@@ -43,13 +43,9 @@ def load_frame(folder: Path) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True)
 
 
-def answer(
-    frame: pd.DataFrame, bbox: tuple[float, ...], edges: np.ndarray, bin_seconds: int
-) -> dict[str, Any]:
+def answer(frame: pd.DataFrame, bbox: tuple[float, ...], edges: np.ndarray, bin_seconds: int) -> dict[str, Any]:
     west, south, east, north = bbox
-    chosen = frame[
-        frame["lon"].between(west, east) & frame["lat"].between(south, north) & (frame["flags"] & 7 == 0)
-    ]
+    chosen = frame[frame["lon"].between(west, east) & frame["lat"].between(south, north) & (frame["flags"] & 7 == 0)]
     canvas = datashader.Canvas(1200, 600, (west, east), (south, north))
     values = chosen["tb"].astype("f8")
     return {

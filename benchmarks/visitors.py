@@ -23,13 +23,11 @@ class Visitor:
     async def open(self, url: str) -> "Visitor":
         html = (await AsyncHTTPClient().fetch(url, request_timeout=120)).body.decode()
         token = re.search(r'"token":\s*"(.+?)"', html)[1]
-        self.socket = await websocket_connect(
-            f"ws{url[4:]}ws", subprotocols=["bokeh", token], max_message_size=10**8
-        )
+        self.socket = await websocket_connect(f"ws{url[4:]}ws", subprotocols=["bokeh", token], max_message_size=10**8)
         await self.send("PULL-DOC-REQ", {})
-        self.report = re.search(
-            r'"id":\s*"(\w+)",\s*"attributes":\s*{"name":\s*"report"', await self.receive('"doc"')
-        )[1]
+        self.report = re.search(r'"id":\s*"(\w+)",\s*"attributes":\s*{"name":\s*"report"', await self.receive('"doc"'))[
+            1
+        ]
         ready = {"type": "event", "name": "document_ready", "values": {"type": "map"}}
         await self.send(
             "PATCH-DOC", {"events": [{"kind": "MessageSent", "msg_type": "bokeh_event", "msg_data": ready}]}
@@ -95,7 +93,8 @@ def load() -> Iterator[str]:
         time.sleep(25)
         idle = megabytes()
         p50, p95 = np.percentile(asyncio.run(_interact(server.url)), [50, 95]) * 1000
-        yield f"10 visitors, 200 gestures: p50 {p50:.0f} ms, p95 {p95:.0f} ms; resident {idle} MB idle, {megabytes()} MB after"
+        yield f"10 visitors, 200 gestures: p50 {p50:.0f} ms, p95 {p95:.0f} ms"
+        yield f"resident: {idle} MB idle, {megabytes()} MB after"
         resident = []
         for _ in range(5):
             asyncio.run(_come_and_go(server.url, 20))

@@ -43,10 +43,7 @@ def test_stats(folder, made):
 
 
 def test_an_empty_selection_is_valid_json(folder, made):
-    assert (
-        json.loads(invoke("stats", folder, "--product", TC, "--start", "2030-01-01", "--json"))["mean"]
-        is None
-    )
+    assert json.loads(invoke("stats", folder, "--product", TC, "--start", "2030-01-01", "--json"))["mean"] is None
 
 
 def test_inspect(made):
@@ -65,9 +62,7 @@ def test_export_a_grid_and_a_whole_granule(folder, made, tmp_path):
 
 
 def test_compare_and_matchup(folder, made, tmp_path):
-    compared = json.loads(
-        invoke("compare", folder, "--product", TC, "--b-product", TB, "--km", 0.1, "--json")
-    )
+    compared = json.loads(invoke("compare", folder, "--product", TC, "--b-product", TB, "--km", 0.1, "--json"))
     a, b = made["tc"][0].truth(), made["tb"][0].truth()
     difference = pd.Series((a["value"] - b["value"] + 0 * a["lat"] + 0 * b["lat"]).ravel()).dropna()
     assert (compared["count"], compared["bias"]) == (

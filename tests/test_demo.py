@@ -21,8 +21,7 @@ def test_the_real_readers_take_every_file_and_it_is_labelled(simulated, tmp_path
     assert (archive.products, archive.skipped, archive.notices) == ([TC, TB, L2C_ID, MWRI], [], [])
     assert all(archive.query(Query(product)).simulated for product in archive.products)
     assert all(
-        "simulated" in swathio.open_granule(path).attrs["title"]
-        for path in (simulated / demo.GRANULES).iterdir()
+        "simulated" in swathio.open_granule(path).attrs["title"] for path in (simulated / demo.GRANULES).iterdir()
     )
     archive.export(Query(TC), tmp_path / "map.png")
     assert "simulated" in Image.open(tmp_path / "map.png").text["Title"]
@@ -44,9 +43,7 @@ def test_the_coasts_are_real(simulated):
 
 def test_the_planted_bias_is_recovered(simulated):
     buoys = demo.buoys(demo.World(), 8_000, 12)
-    found = Archive(simulated / demo.GRANULES).matchup(
-        Query(L2C_ID, "sst", exclude=("land", "rain", "ice")), buoys
-    )
+    found = Archive(simulated / demo.GRANULES).matchup(Query(L2C_ID, "sst", exclude=("land", "rain", "ice")), buoys)
     assert found.stats.count > 3_000
     assert found.stats.bias == pytest.approx(SST_BIAS, abs=0.03)
 

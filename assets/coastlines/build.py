@@ -16,9 +16,7 @@ def planar(ring: np.ndarray) -> shapely.Geometry:
         lon, lat = np.append(lon, [lon[-1], lon[0]]), np.append(lat, [-90, -90])
     if len(lon) < 4:
         return shapely.Polygon()
-    shape = shapely.make_valid(
-        shapely.Polygon(np.column_stack([lon, lat])), method="structure", keep_collapsed=False
-    )
+    shape = shapely.make_valid(shapely.Polygon(np.column_stack([lon, lat])), method="structure", keep_collapsed=False)
     copies = [translate(shape, shift) & shapely.box(-180, -90, 180, 90) for shift in (-360, 0, 360)]
     return shapely.union_all([shapely.set_precision(copy, 0.001) for copy in copies if copy.area])
 
@@ -29,14 +27,10 @@ def convert(source: Path, target: Path) -> None:
     arcs = [np.cumsum(arc, axis=0) * scale + origin for arc in topology["arcs"]]
     shapes = []
     for polygon in topology["objects"]["land"]["geometries"][0]["arcs"]:
-        rings = [
-            planar(np.concatenate([arcs[i] if i >= 0 else arcs[~i][::-1] for i in ring])) for ring in polygon
-        ]
+        rings = [planar(np.concatenate([arcs[i] if i >= 0 else arcs[~i][::-1] for i in ring])) for ring in polygon]
         outer, *holes = sorted(rings, key=lambda ring: -ring.area)
         # Antarctica has a second ring, just off the pole, which is no lake.
-        shapes.append(
-            outer - shapely.union_all([hole for hole in holes if hole.area and hole.bounds[3] > -89])
-        )
+        shapes.append(outer - shapely.union_all([hole for hole in holes if hole.area and hole.bounds[3] > -89]))
     parts = [part for part in shapely.get_parts(shapes) if part.area]
     _, points, (rings, polygons) = shapely.to_ragged_array(parts)
     steps = np.diff(np.round(points * 1000).astype("i4"), axis=0, prepend=0).astype("i4")

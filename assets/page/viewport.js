@@ -22,8 +22,10 @@ export default ({plot, order, report, world, finest}, source) => {
     const centre = Math.min(Math.max(wanted, world[axis] + half), world[axis + 2] - half)
     return {start: centre - (scale * pixels) / 2, end: centre + (scale * pixels) / 2}
   }
-  x.setv(place(0, width))
-  y.setv(place(1, height))
+  for (const [range, wanted] of [[x, place(0, width)], [y, place(1, height)]]) {
+    // Each change repaints the map, so rounding errors are left alone.
+    if (Math.abs(range.start - wanted.start) + Math.abs(range.end - wanted.end) > scale / 1000) range.setv(wanted)
+  }
 
   // One message for a burst of wheel steps or of resizing.
   clearTimeout(memory.timer)

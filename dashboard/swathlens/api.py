@@ -159,9 +159,7 @@ class Archive:
     def scatter(self, query: Query, other: str, width: int = 400, height: int = 400) -> xr.DataArray:
         """Counts of samples by the query's variable (`x`) and another (`y`)."""
         with self._working() as monitor:
-            return scatter.scatter(
-                self._engine, self._engine.plan(query, companions=(other,)), width, height, monitor
-            )
+            return scatter.scatter(self._engine, self._engine.plan(query, companions=(other,)), width, height, monitor)
 
     def profile(self, query: Query) -> xr.Dataset:
         """`mean`, `std` and `count` by position across the scan."""
@@ -197,9 +195,7 @@ class Archive:
                 return
             if grid is not None:
                 raise InputError("a PNG shows the samples themselves, so it takes no grid")
-            view = MapView(
-                1, 1, default_extent(self._engine.plan(query).selection, projection), projection, aggregate
-            )
+            view = MapView(1, 1, default_extent(self._engine.plan(query).selection, projection), projection, aggregate)
             export.export_picture(self._engine, query, target, view, colormap, color_range, monitor)
 
     def convert(self, path: Pathlike, query: Query | None = None) -> list[Path]:
@@ -256,9 +252,7 @@ class Archive:
             export.export_pairs(self._engine.catalogue, comparison, Path(path).expanduser(), monitor)
 
 
-def make_engine(
-    sources: Iterable[Any], memory: int | str = DEFAULT_MEMORY, scheduler: str | None = None
-) -> Engine:
+def make_engine(sources: Iterable[Any], memory: int | str = DEFAULT_MEMORY, scheduler: str | None = None) -> Engine:
     """An engine whose files are not yet indexed. Each source may be a list of sources."""
     flat = []
     for source in sources:

@@ -54,7 +54,5 @@ def polar_graticule(plane: Projection, extent: Extent) -> tuple[np.ndarray, list
         if seen.size:
             # Parallels are labelled along one meridian, and meridians at the rim.
             at = seen[np.abs(run[seen] - 0.79).argmin()] if is_parallel else seen[0 if plane.pole > 0 else -1]
-            labels.append(
-                (float(x[at]), float(y[at]), latitude_text(value) if is_parallel else longitude_text(value))
-            )
+            labels.append((float(x[at]), float(y[at]), latitude_text(value) if is_parallel else longitude_text(value)))
     return np.concatenate(lines).astype("f4"), labels

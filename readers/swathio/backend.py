@@ -30,15 +30,11 @@ class SwathioBackend(BackendEntrypoint):
         self, filename_or_obj: Any, *, drop_variables: str | Iterable[str] | None = None
     ) -> dict[str, xr.Dataset]:
         granule = describe(filename_or_obj)
-        groups = {
-            f"/{resolution}": _without(granule, resolution, drop_variables) for resolution in granule.swaths
-        }
+        groups = {f"/{resolution}": _without(granule, resolution, drop_variables) for resolution in granule.swaths}
         header = {key: value for key, value in groups["/Res0"].attrs.items() if key != "resolution"}
         return {"/": xr.Dataset(attrs=header), **groups}
 
-    def open_datatree(
-        self, filename_or_obj: Any, *, drop_variables: str | Iterable[str] | None = None
-    ) -> xr.DataTree:
+    def open_datatree(self, filename_or_obj: Any, *, drop_variables: str | Iterable[str] | None = None) -> xr.DataTree:
         return xr.DataTree.from_dict(self.open_groups_as_dict(filename_or_obj, drop_variables=drop_variables))
 
     def guess_can_open(self, filename_or_obj: Any) -> bool:

@@ -44,7 +44,8 @@ def to_dataset(granule: Granule, resolution: str) -> xr.Dataset:
     for name, field in swath.fields.items():
         array = _FieldArray(granule.path, stamp, field, tuple(sizes[dim] for dim in field.dims))
         # The same wrapping as xarray's own backends, so that a user can assign to the values.
-        lazy = indexing.MemoryCachedArray(indexing.CopyOnWriteArray(indexing.LazilyIndexedArray(array)))
+        lazy: Any = indexing.LazilyIndexedArray(array)
+        lazy = indexing.MemoryCachedArray(indexing.CopyOnWriteArray(lazy))
         encoding = {"preferred_chunks": {"channel": 1}} if field.per_channel else {}
         variables[name] = xr.Variable(field.dims, lazy, dict(field.attrs), encoding)
     coords: dict[str, Any] = {name: variables.pop(name) for name in ("lat", "lon")}

@@ -54,9 +54,7 @@ class Positions:
     def __call__(self, raw_lat: np.ndarray, raw_lon: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         lat, lon = self.lat.exact(raw_lat), self.lon.exact(raw_lon)
         # Most granules need none of the masking, which would double the time to load them.
-        tidy = not lat.size or (
-            lat.min() >= -90 and lat.max() <= 90 and lon.min() >= -180 and lon.max() < 180
-        )
+        tidy = not lat.size or (lat.min() >= -90 and lat.max() <= 90 and lon.min() >= -180 and lon.max() < 180)
         if not tidy:
             missing = ~((lat >= -90) & (lat <= 90) & (lon >= -180) & (lon <= 360))
             lat[missing] = lon[missing] = np.nan
@@ -81,7 +79,7 @@ class Positive:
         for fill in self.fills:
             if fill > 0:
                 flagged &= raw != raw.dtype.type(fill)
-        return flagged.reshape(len(raw), -1).any(axis=1) if self.any_column and raw.size else flagged
+        return np.asarray(flagged.reshape(len(raw), -1).any(axis=1)) if self.any_column and raw.size else flagged
 
 
 @dataclass(frozen=True)

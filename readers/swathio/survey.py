@@ -56,9 +56,7 @@ class Survey:
                 raise self._too_large(stored, f"{MAX_VALUES:,} values in a dataset")
 
     def _too_large(self, stored: Stored, limit: str) -> GranuleError:
-        return GranuleError(
-            self.path, f"{stored.name} declares the shape {stored.shape}; the limit is {limit}"
-        )
+        return GranuleError(self.path, f"{stored.name} declares the shape {stored.shape}; the limit is {limit}")
 
     @contextmanager
     def optional(self, feature: str) -> Iterator[None]:
@@ -99,9 +97,7 @@ class Survey:
         """The length of a two-dimensional dataset's axis that does not count scans."""
         size, remainder = divmod(math.prod(stored.shape), scans)
         if scans not in stored.shape or remainder or size == 0:
-            raise AbsentError(
-                self.path, f"{stored.name} has the shape {stored.shape}, but there are {scans} scans"
-            )
+            raise AbsentError(self.path, f"{stored.name} has the shape {stored.shape}, but there are {scans} scans")
         if size > MAX_PIXELS:
             raise self._too_large(stored, f"{MAX_PIXELS:,} pixels in a scan")
         return size
@@ -136,9 +132,7 @@ class Survey:
             return []
         try:
             # Through text, so that a float32 0.01 is 0.01.
-            return [
-                float(str(item)) for item in (value.split(",") if isinstance(value, str) else np.ravel(value))
-            ]
+            return [float(str(item)) for item in (value.split(",") if isinstance(value, str) else np.ravel(value))]
         except ValueError:
             raise GranuleError(self.path, f"{names[0]} of {stored.name} is not a number: {value!r}") from None
 
@@ -166,16 +160,12 @@ class Survey:
             self.note(f"{stored.name} declares a scale of 0; the manual's is used.")
             own_slope = own_intercept = None
         if own_slope is None and slope != 1 and self._already_physical(stored, fills, valid):
-            self.note(
-                f"{stored.name} is floating point with no scale; its values are taken as already scaled."
-            )
+            self.note(f"{stored.name} is floating point with no scale; its values are taken as already scaled.")
             slope, intercept = 1.0, 0.0
         elif own_slope == 1 and stored.dtype.kind == "f":
             intercept = 0.0
         elif own_slope not in (None, 1, slope):
-            self.note(
-                f"{stored.name} declares the scale {own_slope:g}, which is used; the manual's is {slope:g}."
-            )
+            self.note(f"{stored.name} declares the scale {own_slope:g}, which is used; the manual's is {slope:g}.")
         return Scaled(
             slope if own_slope is None else own_slope,
             intercept if own_intercept is None else own_intercept,
@@ -188,14 +178,10 @@ class Survey:
         if not all(map(math.isfinite, values)):
             raise GranuleError(self.path, f"{names[0]} of {stored.name} is not finite")
         if len(set(values)) > 1 and len(values) != channel[1]:
-            raise GranuleError(
-                self.path, f"{names[0]} of {stored.name} is ambiguous: it has {len(values)} values"
-            )
+            raise GranuleError(self.path, f"{names[0]} of {stored.name} is ambiguous: it has {len(values)} values")
         return values[min(channel[0], len(values) - 1)] if values else None
 
-    def _already_physical(
-        self, stored: Stored, fills: tuple[float, ...], valid: tuple[float, float] | None
-    ) -> bool:
+    def _already_physical(self, stored: Stored, fills: tuple[float, ...], valid: tuple[float, float] | None) -> bool:
         """Counts stay whole when stored as floats; physical values do not, or all lie in the valid range."""
         if stored.dtype.kind != "f":
             return False

@@ -98,9 +98,7 @@ class Granule:
     def swath(self, resolution: str) -> Swath:
         if resolution not in self.swaths:
             why = f" ({self.unavailable[resolution]})" if resolution in self.unavailable else ""
-            raise GranuleError(
-                self.path, f"no resolution {resolution!r}{why}; it has {', '.join(self.swaths)}"
-            )
+            raise GranuleError(self.path, f"no resolution {resolution!r}{why}; it has {', '.join(self.swaths)}")
         return self.swaths[resolution]
 
 

@@ -35,9 +35,7 @@ def plain_value(value: Any) -> Any:
     if array.dtype == "S1":
         return decode_text(array.tobytes())
     if array.dtype.kind in "SUO":
-        return ", ".join(
-            decode_text(item) if isinstance(item, bytes | str) else str(item) for item in array.flat
-        )
+        return ", ".join(decode_text(item) if isinstance(item, bytes | str) else str(item) for item in array.flat)
     if array.dtype.kind not in "biuf":
         return str(value)
     if array.dtype.kind in "iu" and array.itemsize == 1 and array.size > 1 and _is_text(array):

@@ -90,8 +90,7 @@ swathlens.Archive(sys.argv[1])
 def test_two_processes_share_one_cache(stored, folder, made, reads):
     code = "import sys, swathlens; print(len(swathlens.Archive(sys.argv[1]).products))"
     processes = [
-        subprocess.Popen([sys.executable, "-c", code, folder], stdout=subprocess.PIPE, text=True)
-        for _ in range(2)
+        subprocess.Popen([sys.executable, "-c", code, folder], stdout=subprocess.PIPE, text=True) for _ in range(2)
     ]
     assert [process.communicate()[0].strip() for process in processes] == ["4", "4"]
     Archive(folder)

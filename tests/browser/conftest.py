@@ -18,9 +18,7 @@ def new_tab(browser):
 
     def open_tab(**options):
         # A zone far from UTC, so that a time shown in the browser's zone would be caught.
-        context = browser.new_context(
-            viewport={"width": 1366, "height": 768}, timezone_id="Asia/Shanghai", **options
-        )
+        context = browser.new_context(viewport={"width": 1366, "height": 768}, timezone_id="Asia/Shanghai", **options)
         tabs.append(Tab(context.new_page()))
         return tabs[-1]
 

@@ -20,7 +20,8 @@ def test_the_example_notebook_runs(folder, made, tmp_path, monkeypatch):
 def test_explorers_are_live_in_jupyterlab(new_tab, folder, made, tmp_path):
     cells = [
         f"import swathlens\narchive = swathlens.Archive({str(folder)!r})\nfirst = swathlens.Explorer(archive)\nfirst",
-        "import panel as pn\nsecond = swathlens.Explorer(archive, variable='6H')\npn.Row(second.histogram, second.series)",
+        "import panel as pn\nsecond = swathlens.Explorer(archive, variable='6H')\n"
+        "pn.Row(second.histogram, second.series)",
         "print('read back', first.result.stats.count, second.result.stats.count)\nfirst.variable = '18V'",
     ]
     nbformat.write(
@@ -64,7 +65,8 @@ def test_explorers_are_live_in_jupyterlab(new_tab, folder, made, tmp_path):
 
         def histogram_totals():
             return tab.script(
-                "return Bokeh.documents.flatMap((d) => [...d.all_models]).filter((m) => m.name === 'histogram-data').map((m) => m.data.top.reduce((a, b) => a + b, 0))"
+                "return Bokeh.documents.flatMap((d) => [...d.all_models])"
+                ".filter((m) => m.name === 'histogram-data').map((m) => m.data.top.reduce((a, b) => a + b, 0))"
             )
 
         run_cell(0)
@@ -85,5 +87,4 @@ def test_explorers_are_live_in_jupyterlab(new_tab, folder, made, tmp_path):
         tab.page.get_by_text(f"read back {len(boxed['value'])} {other}").wait_for()
         tab.assert_shows(select(observations(made["tc"], "18V"), ["land"], (-10, -10, 40, 40))["value"])
         assert tab.page.get_by_label("Channel").input_value() == "18V"
-        tab.page.screenshot(path="/tmp/s/lab.png")
         tab.page.close()

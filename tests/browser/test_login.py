@@ -16,9 +16,7 @@ from tests.support.truth import observations, select
 def behind_nginx(tmp_path, folder, *arguments, **environment):
     nginx = debian_program("nginx", "nginx-light")
     if nginx is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(
-            "NGINX IS NOT INSTALLED, so the proxy was not tested"
-        )
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("NGINX IS NOT INSTALLED, so the proxy was not tested")
     front, back = free_port(), free_port()
     temporary = "".join(
         f"{kind}_temp_path {tmp_path};" for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")

@@ -27,9 +27,7 @@ def test_each_control_changes_the_numbers(visit, made):
     tab.type("Start (UTC)", "2020-03-01 08:04")
     tab.type("End (UTC)", "2020-03-01 09:03")
     tab.assert_shows(
-        select(truth, ["land"], start="2020-03-01T08:04", end="2020-03-01T09:03", direction="descending")[
-            "value"
-        ]
+        select(truth, ["land"], start="2020-03-01T08:04", end="2020-03-01T09:03", direction="descending")["value"]
     )
     tab.type("End (UTC)", "soon")
     assert "'soon' is not a time" in tab.page.get_by_role("alert").first.inner_text()
@@ -46,22 +44,16 @@ def test_each_control_changes_the_numbers(visit, made):
     tab.type("Ice fraction above", "0.2")
     truth = observations(made["l2c"], "wind_speed", "Res18")
     tab.assert_shows(
-        truth["value"][
-            (truth["quality"] == 0) & (truth["land_fraction"] <= 0.5) & (truth["ice_fraction"] <= 0.2)
-        ]
+        truth["value"][(truth["quality"] == 0) & (truth["land_fraction"] <= 0.5) & (truth["ice_fraction"] <= 0.2)]
     )
     assert "flatters a validation" in tab.page.locator("aside").inner_text()
 
 
 def assert_charts(tab, histogram, series):
     edges = np.append(tab.column("histogram-data", "left"), tab.column("histogram-data", "right")[-1])
-    assert np.array_equal(
-        tab.column("histogram-data", "top"), np.histogram(np.float64(histogram["value"]), edges)[0]
-    )
+    assert np.array_equal(tab.column("histogram-data", "top"), np.histogram(np.float64(histogram["value"]), edges)[0])
     edges = np.append(tab.column("series-data", "left"), tab.column("series-data", "right")[-1])
-    assert np.array_equal(
-        tab.column("series-data", "count"), np.histogram(series["time"].astype("i8"), edges)[0]
-    )
+    assert np.array_equal(tab.column("series-data", "count"), np.histogram(series["time"].astype("i8"), edges)[0])
 
 
 def test_box_and_both_brushes_link_every_view(visit, made):
@@ -110,9 +102,7 @@ def test_lasso_box_zoom_and_pan_in_every_projection(visit, made, projection, cor
 
     def assert_about_the_rectangle(left, bottom, right, top, slack):
         def count(margin):
-            return (
-                (x > left - margin) & (x < right + margin) & (y > bottom - margin) & (y < top + margin)
-            ).sum()
+            return ((x > left - margin) & (x < right + margin) & (y > bottom - margin) & (y < top + margin)).sum()
 
         assert 0 < count(-slack) <= tab.number("count") <= count(slack) < len(x)
 
@@ -134,9 +124,7 @@ def test_lasso_box_zoom_and_pan_in_every_projection(visit, made, projection, cor
     assert_about_the_rectangle(*tab.link("viewport"), 0.05 if polar else 0.001)
     left, bottom, right, top = tab.link("viewport")
     tab.tool("Pan")
-    tab.drag(
-        "map", ((left + right) / 2, (bottom + top) / 2), ((2 * left + 3 * right) / 5, (bottom + top) / 2)
-    )
+    tab.drag("map", ((left + right) / 2, (bottom + top) / 2), ((2 * left + 3 * right) / 5, (bottom + top) / 2))
     assert tab.link("viewport")[0] == pytest.approx(left - (right - left) / 10, abs=(right - left) / 100)
     assert_about_the_rectangle(*tab.link("viewport"), 0.05 if polar else 0.001)
     assert tab.image()[1] == pytest.approx(tab.link("viewport"))
@@ -218,10 +206,7 @@ def test_links_python_and_an_empty_selection(visit, made, capsys):
     assert f"count={tab.number('count'):.0f}," in capsys.readouterr().out
     tab.page.get_by_role("button", name="Copy link").click()
     assert (
-        visit(tab.page.evaluate("navigator.clipboard.readText()").partition("?")[2])
-        .part("stats")
-        .inner_text()
-        == shown
+        visit(tab.page.evaluate("navigator.clipboard.readText()").partition("?")[2]).part("stats").inner_text() == shown
     )
     tab.type("Start (UTC)", "2021-01-01")
     assert (tab.number("count"), np.isfinite(tab.image()[0]).any()) == (0, False)
@@ -245,6 +230,8 @@ def test_language_theme_keyboard_and_separate_visitors(visit, made):
     english.page.keyboard.press("Tab")
     english.do(lambda: english.page.keyboard.press("Space"))
     english.assert_shows(select(observations(made["tc"]), ["land"])["value"])
-    unlabelled = "all => all.filter((control) => !control.labels.length && !control.ariaLabel).map((control) => control.name)"
+    unlabelled = (
+        "all => all.filter((control) => !control.labels.length && !control.ariaLabel).map((control) => control.name)"
+    )
     assert english.page.locator("input, select").evaluate_all(unlabelled) == []
     assert english.page.evaluate("document.documentElement.scrollHeight <= innerHeight")

@@ -22,8 +22,7 @@ def test_probe(visit, made):
         made["tc"][0].name,
     )
     spectrum = [
-        made["tc"][0].truth(channel)["value"][best["scan"], best["pixel"]]
-        for channel in ("6H", "10H", "18H", "37H")
+        made["tc"][0].truth(channel)["value"][best["scan"], best["pixel"]] for channel in ("6H", "10H", "18H", "37H")
     ]
     assert tab.column("spectrum-H", "y") == pytest.approx(spectrum, nan_ok=True)
     assert tab.column("history-data", "y") == pytest.approx([best["value"]])
@@ -58,9 +57,7 @@ def test_granules_sort_filter_and_play(visit, made):
     tab.tick(granules[1].name)
     tab.assert_shows(observations(granules[1:2])["value"])
     assert f"LocalGranuleID {granules[1].name}" in tab.part("granule").inner_text()
-    assert tab.script(
-        "return model('scans-data').data.image[0].filter(Number.isFinite).length"
-    ) == tab.number("count")
+    assert tab.script("return model('scans-data').data.image[0].filter(Number.isFinite).length") == tab.number("count")
     held = tab.image()[2]
     tab.press("Next")
     tab.assert_shows(observations(granules[2:3])["value"])
@@ -103,9 +100,7 @@ def test_compare_two_products(visit, made):
     ]
     assert tab.number("pairs") == tab.column("difference-histogram-data", "top").sum() == difference.size
     expected = [difference.mean(), difference.std(), np.sqrt((difference**2).mean())]
-    assert [tab.number(f"pair-{name}") for name in ("bias", "std", "rmse")] == pytest.approx(
-        expected, abs=1e-3
-    )
+    assert [tab.number(f"pair-{name}") for name in ("bias", "std", "rmse")] == pytest.approx(expected, abs=1e-3)
     assert "nearest observation within 0.1 km" in tab.part("pairing").inner_text()
     assert sum(tab.image()[2]) == 0
     assert tab.script("return model('colour-bar').title") == "A − B (K)"

@@ -39,9 +39,7 @@ VIEWS = {
 def test_the_swath_is_solid_and_nothing_else_is_drawn(tmp_path, view):
     where, projection, extent = VIEWS[view]
     granule = whole(tmp_path, **where)
-    picture = (
-        Archive(tmp_path).query(Query(), 900, 450, projection=projection, extent=extent, footprints=True).map
-    )
+    picture = Archive(tmp_path).query(Query(), 900, 450, projection=projection, extent=extent, footprints=True).map
     scan, pixel = scan_and_pixel(granule, picture)
     inside = (scan > 0) & (scan < 89) & (pixel > 0) & (pixel < 136)
     assert inside.sum() > 500
@@ -60,9 +58,7 @@ def test_zoomed_in_each_pixel_shows_the_sample_whose_cell_it_is_in(tmp_path, ori
     scan, pixel = scan_and_pixel(granule, picture)
     clear = (np.abs(scan - scan.round()) < 0.47) & (np.abs(pixel - pixel.round()) < 0.47)
     assert_array_equal((picture.values * 100).round()[clear], (scan.round() * 137 + pixel.round())[clear])
-    assert (
-        archive.query(Query(), 400, 200, extent=extent, footprints=True, aggregate="count").map == 1
-    ).all()
+    assert (archive.query(Query(), 400, 200, extent=extent, footprints=True, aggregate="count").map == 1).all()
 
 
 def test_gaps_and_filtered_samples_stay_empty(tmp_path):
@@ -72,9 +68,7 @@ def test_gaps_and_filtered_samples_stay_empty(tmp_path):
     granule["Res0_SST"][55] = -9999
     granule.data = {key: np.delete(values, [40, 41], axis=0) for key, values in granule.data.items()}
     granule.write(tmp_path)
-    picture = (
-        Archive(tmp_path).query(Query(exclude="rain"), 800, 800, extent=(11, 11, 17, 18), footprints=True).map
-    )
+    picture = Archive(tmp_path).query(Query(exclude="rain"), 800, 800, extent=(11, 11, 17, 18), footprints=True).map
     scan, pixel = scan_and_pixel(granule, picture)
 
     def in_a_hole(margin):

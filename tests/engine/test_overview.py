@@ -120,9 +120,7 @@ def test_the_map_is_datashaders(archive, made, aggregate, projection):
         }
     )
     reduction = (
-        datashader.where(datashader.max("t"), "v")
-        if aggregate == "latest"
-        else getattr(datashader, aggregate)("v")
+        datashader.where(datashader.max("t"), "v") if aggregate == "latest" else getattr(datashader, aggregate)("v")
     )
     expected = datashader.Canvas(61, 37, (left, right), (bottom, top)).points(frame, "x", "y", reduction)
     assert_allclose(found, expected, rtol=1e-6)
@@ -140,26 +138,21 @@ def test_results_do_not_change_after_later_queries(archive):
 @pytest.mark.parametrize("grade", [0, 1, 2])
 def test_quality_filters_and_rain(archive, made, grade):
     sst, rain = observations(made["l2c"], "sst"), observations(made["l2c"], "rain_rate")
-    assert_stats(
-        archive.stats(Query(L2C_ID, "sst", max_quality=grade)), sst["value"][sst["quality"] <= grade]
-    )
-    assert_stats(
-        archive.stats(Query(L2C_ID, "rain_rate", max_quality=grade)), rain["value"][rain["quality"] == 1]
-    )
+    assert_stats(archive.stats(Query(L2C_ID, "sst", max_quality=grade)), sst["value"][sst["quality"] <= grade])
+    assert_stats(archive.stats(Query(L2C_ID, "rain_rate", max_quality=grade)), rain["value"][rain["quality"] == 1])
 
 
 @pytest.mark.parametrize(("product", "key"), [(L2C_ID, "l2c"), (TB, "tb")])
 def test_fraction_thresholds(archive, made, product, key):
     truth = observations(made[key])
     query = Query(product, exclude=("land", "ice"), land_threshold=0.3, ice_threshold=0.7)
-    assert_stats(
-        archive.stats(query), truth["value"][(truth["land_fraction"] <= 0.3) & (truth["ice_fraction"] <= 0.7)]
-    )
+    assert_stats(archive.stats(query), truth["value"][(truth["land_fraction"] <= 0.3) & (truth["ice_fraction"] <= 0.7)])
 
 
 def test_each_mwri_flag(archive, made):
     truth = observations(made["mwri"], "89H")
-    assert len(flags := archive.offers(MWRI)["flags"]) == 8
+    flags = archive.offers(MWRI)["flags"]
+    assert len(flags) == 8
     for flag in flags:
         assert_stats(archive.stats(Query(MWRI, "89H", exclude=[flag])), truth["value"][~truth[flag]])
 

@@ -32,9 +32,7 @@ def test_band_maths_and_a_flag_on_any_input(archive, made, text, formula):
 
 
 def test_presets_exist_where_their_channels_do(archive, made):
-    native, coarse, mwri = (
-        archive.offers(*where)["presets"] for where in ((TC, "Res0"), (TC, "Res18"), (MWRI,))
-    )
+    native, coarse, mwri = (archive.offers(*where)["presets"] for where in ((TC, "Res0"), (TC, "Res18"), (MWRI,)))
     assert native["Interference index 6V−10V"] == "tb6v - tb10v"
     assert not any("Interference" in name or "89" in name or name.endswith(" 23") for name in coarse)
     assert archive.offers(L2C_ID)["presets"] == {}

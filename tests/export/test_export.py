@@ -25,9 +25,7 @@ QUERY = Query(TC, "18V", "Res6", **SELECTION)
 def assert_follows_cf(path):
     CheckSuite.load_all_available_checkers()
     report = path.with_suffix(".txt")
-    passed, crashed = ComplianceChecker.run_checker(
-        str(path), ["cf:1.11"], 0, "normal", output_filename=str(report)
-    )
+    passed, crashed = ComplianceChecker.run_checker(str(path), ["cf:1.11"], 0, "normal", output_filename=str(report))
     assert passed, report.read_text()
     assert not crashed
 
@@ -88,9 +86,7 @@ def test_the_grid_agrees_with_pyresample(archive, made):
     mean = buckets.get_average(values).compute()
     assert_array_equal(grid["count"], buckets.get_count())
     assert_allclose(grid["mean"], mean, rtol=1e-6)
-    assert_allclose(
-        grid["std"], np.sqrt(np.maximum(buckets.get_average(values**2).compute() - mean**2, 0)), atol=1e-4
-    )
+    assert_allclose(grid["std"], np.sqrt(np.maximum(buckets.get_average(values**2).compute() - mean**2, 0)), atol=1e-4)
 
 
 def test_a_geotiff_across_180(archive, made, tmp_path):
@@ -119,9 +115,7 @@ def test_a_png(archive, tmp_path, query, projection):
     with Image.open(tmp_path / "map.png") as picture:
         assert min(picture.size) > 1500
         assert json.loads(picture.text["query"])["product"] == query.product
-        assert (
-            np.asarray(picture.convert("HSV"))[..., 1] > 100
-        ).mean() > 0.02  # coloured, so more than the frame
+        assert (np.asarray(picture.convert("HSV"))[..., 1] > 100).mean() > 0.02  # coloured, so more than the frame
 
 
 def test_whole_granules(archive, made, tmp_path):
@@ -140,9 +134,7 @@ def test_whole_granules(archive, made, tmp_path):
 
 
 def test_pairs_follow_cf(archive, tmp_path):
-    insitu = pd.DataFrame(
-        {"station": ["浮标"], "time": ["2020-03-01 06:00"], "lat": [10], "lon": [12], "sst": [20]}
-    )
+    insitu = pd.DataFrame({"station": ["浮标"], "time": ["2020-03-01 06:00"], "lat": [10], "lon": [12], "sst": [20]})
     for found in (
         archive.compare(Query(TC), Query(TB)),
         archive.compare(Query(TC), Query(TB), method="grid"),
@@ -150,9 +142,7 @@ def test_pairs_follow_cf(archive, tmp_path):
     ):
         archive.export_pairs(found, tmp_path / "pairs.nc")
         assert_follows_cf(tmp_path / "pairs.nc")
-        assert xr.load_dataset(tmp_path / "pairs.nc")["difference"].mean() == pytest.approx(
-            found.stats.bias, abs=1e-4
-        )
+        assert xr.load_dataset(tmp_path / "pairs.nc")["difference"].mean() == pytest.approx(found.stats.bias, abs=1e-4)
 
 
 @pytest.mark.parametrize("fault", [OSError(28, "No space left on device"), KeyboardInterrupt()])

@@ -93,14 +93,30 @@ def test_tables_as_people_save_them(form):
 @pytest.mark.parametrize(
     ("table", "cause", "answer"),
     [
-        (with_times("01/03/2020 06:30", "01/03/2020 06:30"), "day and month are ambiguous in '01/03/2020 06:30' on line 2", None),
+        (
+            with_times("01/03/2020 06:30", "01/03/2020 06:30"),
+            "day and month are ambiguous in '01/03/2020 06:30' on line 2",
+            None,
+        ),
         (with_times("13/03/2020 06:30", "03/13/2020 06:30"), "mix day-first", None),
-        (CLEAN.replace("28.4", "301.55").replace("-1.5", "271.65"), r"looks like kelvin \('301.55' on line 2\)", {"units": "K"}),
+        (
+            CLEAN.replace("28.4", "301.55").replace("-1.5", "271.65"),
+            r"looks like kelvin \('301.55' on line 2\)",
+            {"units": "K"},
+        ),
         (CLEAN.replace("sst", "sst (K)"), "looks like °C", {"units": "degC"}),
         (CLEAN.replace("sst", "sst (m/s)"), "cannot be converted", {"units": "C"}),
         (CLEAN.replace("sst", "wind_speed"), "recognisably the value", {"columns": {"value": "wind_speed"}}),
-        (CLEAN.replace("lat,lon", "y,x"), "Choose the lat column.*'time', 'y', 'x', 'sst'", {"columns": {"lat": "y", "lon": "X"}}),
-        (CLEAN.replace("sst", "a,b").replace("28.4", "1,28.4").replace("-1.5", "2,-1.5"), "'a' and 'b' could each be", {"columns": {"value": "b"}}),
+        (
+            CLEAN.replace("lat,lon", "y,x"),
+            "Choose the lat column.*'time', 'y', 'x', 'sst'",
+            {"columns": {"lat": "y", "lon": "X"}},
+        ),
+        (
+            CLEAN.replace("sst", "a,b").replace("28.4", "1,28.4").replace("-1.5", "2,-1.5"),
+            "'a' and 'b' could each be",
+            {"columns": {"value": "b"}},
+        ),
         (with_times("2020-03-01 14:30", "2020-03-14 02:05", "time (local)"), "local time", {"utc_offset": "+08:00"}),
         (with_times("2020-03-01 14:30 CST", "2020-03-14 02:05 CST"), "time zone", None),
         (with_times("2020-03-01", "2020-03-13"), "no time of day", None),
@@ -111,7 +127,7 @@ def test_tables_as_people_save_them(form):
         (b"PK\x03\x04broken", "not a readable xlsx", None),
         (b"\xd0\xcf\x11\xe0", "old .xls", None),
     ],
-)  # fmt: skip
+)
 def test_doubt_is_named_and_can_be_settled(table, cause, answer):
     with pytest.raises(SwathLensError, match=f"buoys.csv: .*{cause}"):
         read(table)
@@ -121,9 +137,7 @@ def test_doubt_is_named_and_can_be_settled(table, cause, answer):
 
 @pytest.mark.parametrize(("order", "date"), [("day-first", "2020-03-01"), ("month-first", "2020-01-03")])
 def test_a_given_date_order(order, date):
-    assert read(with_times("01/03/2020 06:30", "x"), date_order=order).table["time"] == np.datetime64(
-        f"{date}T06:30"
-    )
+    assert read(with_times("01/03/2020 06:30", "x"), date_order=order).table["time"] == np.datetime64(f"{date}T06:30")
 
 
 def test_unusable_records_are_counted_by_reason():
@@ -142,9 +156,14 @@ def test_unusable_records_are_counted_by_reason():
     records = read("\n".join([CLEAN, *(row.replace("T", "2020-03-01 00:00") for row in bad)]))
     assert records.table["line"].tolist() == [2, 3]
     assert records.unusable == {
-        "time missing or unreadable": 2, "position missing or unreadable": 1, "position off the globe": 1,
-        "value missing": 3, "value unreadable": 1, "value implausible": 1, "more cells than the header has": 1,
-    }  # fmt: skip
+        "time missing or unreadable": 2,
+        "position missing or unreadable": 1,
+        "position off the globe": 1,
+        "value missing": 3,
+        "value unreadable": 1,
+        "value implausible": 1,
+        "more cells than the header has": 1,
+    }
 
 
 def test_knots():

@@ -42,9 +42,7 @@ class Provider(BaseHTTPRequestHandler):
         if not (CLIENT | {"code": "once", "redirect_uri": self.server.redirect_uri}).items() <= sent.items():
             self.reply(401, {"error": "invalid_client"})
             return
-        claims = base64.urlsafe_b64encode(
-            json.dumps({"sub": "mei", "iss": self.server.issuer, "aud": "lens"}).encode()
-        )
+        claims = base64.urlsafe_b64encode(json.dumps({"sub": "mei", "iss": self.server.issuer, "aud": "lens"}).encode())
         self.reply(
             200,
             {

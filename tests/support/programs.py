@@ -63,9 +63,7 @@ def running(command, ready_url, log, **options):
 def serving(log, *arguments, port=None, prefix="", program=SWATHLENS, **options):
     port = port or free_port()
     url = f"http://localhost:{port}{prefix}/"
-    with running(
-        [*program, *arguments, "--port", port, "--no-browser"], f"{url}health", log, **options
-    ) as process:
+    with running([*program, *arguments, "--port", port, "--no-browser"], f"{url}health", log, **options) as process:
         process.url = url
         yield process
 

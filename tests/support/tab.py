@@ -17,9 +17,7 @@ class Tab:
         page.set_default_timeout(45_000)
         page.on(
             "console",
-            lambda message: (
-                message.type == "error" and self.faults.append(f"{message.text} {message.location}")
-            ),
+            lambda message: message.type == "error" and self.faults.append(f"{message.text} {message.location}"),
         )
         page.on("pageerror", lambda error: self.faults.append(error.stack))
         page.context.route(re.compile(r"^https?://(?!(localhost|127\.0\.0\.1)[:/])"), self._outside)
@@ -73,9 +71,7 @@ class Tab:
         self.do(lambda: self.page.get_by_role(role, name=name, exact=True).click())
 
     def options(self, label):
-        return self.page.get_by_label(label, exact=True).evaluate(
-            "select => [...select.options].map((o) => o.value)"
-        )
+        return self.page.get_by_label(label, exact=True).evaluate("select => [...select.options].map((o) => o.value)")
 
     def link(self, name=None):
         fields = dict(parse_qsl(urlsplit(self.page.url).query))
@@ -91,7 +87,8 @@ class Tab:
         """The map's values, its extent, and its colour range."""
         flat, shape, x, y, dw, dh, (low, high, *_) = self.script(
             "const d = model('map-data').data;"
-            "return [Array.from(d.image[0]).join(), d.image[0].shape, d.x[0], d.y[0], d.dw[0], d.dh[0], model('legend').tags]"
+            "return [Array.from(d.image[0]).join(), d.image[0].shape,"
+            " d.x[0], d.y[0], d.dw[0], d.dh[0], model('legend').tags]"
         )
         return (
             low + np.array(flat.split(","), float).reshape(shape) * (high - low),
@@ -102,8 +99,10 @@ class Tab:
     def screen(self, figure, x, y=None):
         """Where data coordinates are on the screen; by default halfway up."""
         return self.script(
-            f"const view = Bokeh.index.find_one(model('{figure}')), box = view.canvas_view.el.getBoundingClientRect(), f = view.frame;"
-            f"return [box.left + f.x_scale.compute({x}), box.top + {'f.bbox.vcenter' if y is None else f'f.y_scale.compute({y})'}]"
+            f"const view = Bokeh.index.find_one(model('{figure}'));"
+            "const box = view.canvas_view.el.getBoundingClientRect(), f = view.frame;"
+            f"return [box.left + f.x_scale.compute({x}),"
+            f" box.top + {'f.bbox.vcenter' if y is None else f'f.y_scale.compute({y})'}]"
         )
 
     def drag(self, figure, *points):

@@ -39,8 +39,7 @@ def observations(granules, *variable, **others):
         }
         valid = np.isfinite(table["value"]) & np.isfinite(table["lat"])
         tables.append(
-            {name: values[valid] for name, values in table.items()}
-            | {"granule": np.full(valid.sum(), position)}
+            {name: values[valid] for name, values in table.items()} | {"granule": np.full(valid.sum(), position)}
         )
     return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
 
@@ -109,6 +108,4 @@ def assert_stats(stats, values):
     values = np.float64(values)
     assert stats.count == values.size
     expected = [values.mean(), values.std(), values.min(), values.max()] if values.size else [np.nan] * 4
-    assert [stats.mean, stats.std, stats.min, stats.max] == pytest.approx(
-        expected, rel=1e-6, abs=1e-6, nan_ok=True
-    )
+    assert [stats.mean, stats.std, stats.min, stats.max] == pytest.approx(expected, rel=1e-6, abs=1e-6, nan_ok=True)

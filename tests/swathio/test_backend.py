@@ -14,14 +14,10 @@ from tests.support.granules import SMR_CHANNELS
 
 def test_open_dataset_in_chunks(made):
     granule = made["tc"][0]
-    found = xr.open_dataset(
-        granule.path, engine="swathio", resolution="Res6", chunks={"scan": 7}, drop_variables="ice"
-    )
+    found = xr.open_dataset(granule.path, engine="swathio", resolution="Res6", chunks={"scan": 7}, drop_variables="ice")
     assert found.tb.chunks[0] == (1,) * 9
     assert "ice" not in found
-    assert_array_equal(
-        pickle.loads(pickle.dumps(found)).tb.sel(channel="10H"), granule.truth("10H", "Res6")["value"]
-    )
+    assert_array_equal(pickle.loads(pickle.dumps(found)).tb.sel(channel="10H"), granule.truth("10H", "Res6")["value"])
 
 
 def test_open_datatree(made):

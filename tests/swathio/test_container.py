@@ -91,8 +91,7 @@ def test_report_on_a_foreign_file(tmp_path):
         file.create_dataset("grid/speed", data=np.zeros((3, 4), "f4")).attrs["units"] = "m/s"
     text = report(tmp_path / "winds.nc")
     assert all(
-        part in text
-        for part in ("Refused:", "not a supported product", "grid/speed  (3, 4)  float32", "units = m/s")
+        part in text for part in ("Refused:", "not a supported product", "grid/speed  (3, 4)  float32", "units = m/s")
     )
     assert "\x1b" not in text
 
@@ -100,9 +99,8 @@ def test_report_on_a_foreign_file(tmp_path):
 def test_report_counts_failed_retrievals_apart(made):
     granule = made["l2c"][0]
     raw = granule["Res0_SST"]
-    assert (
-        f"sst: {(raw >= 0).sum():,} values, {(raw == -9999).sum()} no data, {(raw == -8888).sum()} failed"
-        in report(granule.path)
+    assert f"sst: {(raw >= 0).sum():,} values, {(raw == -9999).sum()} no data, {(raw == -8888).sum()} failed" in report(
+        granule.path
     )
 
 

@@ -78,9 +78,7 @@ def test_the_fy3b_layout_and_its_plausible_fill(tmp_path, declared):
     granule.attrs = {granule.TEMPERATURES: {"FillValue": -999}} if declared else {}
     granule.data["Scan_Time_and_Period"] = np.column_stack([granule["Scan_daycnt"], granule["Scan_mscnt"]])
     granule.data = {
-        key.rpartition("/")[2]: values
-        for key, values in granule.data.items()
-        if "cnt" not in key and "QA" not in key
+        key.rpartition("/")[2]: values for key, values in granule.data.items() if "cnt" not in key and "QA" not in key
     }
     path = granule.write(tmp_path)
     assert open_granule(path).attrs["product"] == "fy3b-mwri-l1"

@@ -42,9 +42,7 @@ def test_everything_else_in_the_file_is_reachable(tmp_path):
     assert found.comprehensive_flag.dims == ("scan", "common_pixel")
     for name in ("Comprehensive_Flag", "Abnormity_Flag", "Scan_time", "Scan_time_Trans", "Not In The Manual"):
         assert_array_equal(found[name.lower().replace(" ", "_")], granule[name])
-    assert_array_equal(
-        found.calibration_coefficient.sel(channel=SMR_PLANES), granule["Calibration_Coefficient"]
-    )
+    assert_array_equal(found.calibration_coefficient.sel(channel=SMR_PLANES), granule["Calibration_Coefficient"])
 
 
 def test_tb_has_fractions_and_one_resolution(made):
@@ -83,17 +81,13 @@ QUIRKS = {
     "spaces": renamed(lambda key: key.replace("_", " ")),
     "stray space": renamed(lambda key: key.replace("H_TB", "H_ TB")),
     "37 for 37.0": renamed(lambda key: key.replace("37.0", "37")),
-    "suffix only on the group": renamed(
-        lambda key: key if "_TB_" in key or not key.endswith("_Res6") else key[:-5]
-    ),
+    "suffix only on the group": renamed(lambda key: key if "_TB_" in key or not key.endswith("_Res6") else key[:-5]),
     "axes reversed": recast(lambda key, values: values.T),
     "planes first": recast(lambda key, values: np.moveaxis(values, 2, 0) if values.ndim == 3 else values),
     "axes of length one": recast(lambda key, values: values[:, None] if values.ndim == 1 else values),
     "big-endian": recast(lambda key, values: values.astype(values.dtype.newbyteorder(">"))),
     "wide integers": recast(lambda key, values: values.astype("i8") if values.dtype.kind in "iu" else values),
-    "counts as floats": recast(
-        lambda key, values: values.astype("f8") if "_TB_" in key or "_of_" in key else values
-    ),
+    "counts as floats": recast(lambda key, values: values.astype("f8") if "_TB_" in key or "_of_" in key else values),
     "physical floats": recast(
         lambda key, raw: (
             np.where(raw == -9999, raw, raw * (0.01 if "_TB_" in key else 1e-6))
@@ -104,9 +98,7 @@ QUIRKS = {
     "unsigned temperatures": recast(lambda key, values: values.astype("u2") if "_TB_" in key else values),
     "enum booleans": recast(lambda key, values: values.astype(bool) if values.dtype == "u1" else values),
     "longitudes to 360": recast(
-        lambda key, raw: (
-            np.where((raw < 0) & (raw != -9999), raw + 360_000_000, raw) if "Long_" in key else raw
-        )
+        lambda key, raw: np.where((raw < 0) & (raw != -9999), raw + 360_000_000, raw) if "Long_" in key else raw
     ),
 }
 
@@ -198,10 +190,7 @@ def test_a_missing_optional_dataset_takes_only_its_feature(tmp_path):
     assert not {"rain", "ice"} & set(open_granule(path))
     assert "6H" not in open_granule(path).channel
     assert_channel(path, truth, names=["land"])
-    assert all(
-        word in notes(path)
-        for word in ("Rain_Flag is missing", "No Res10", "No 6H", "Ice_Flag has the shape")
-    )
+    assert all(word in notes(path) for word in ("Rain_Flag is missing", "No Res10", "No 6H", "Ice_Flag has the shape"))
     with pytest.raises(GranuleError, match="Lat_of_Observation_Point_Res10 is missing"):
         open_granule(path, "Res10")
 

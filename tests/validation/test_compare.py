@@ -15,8 +15,7 @@ def brute_force(a, b, km, minutes):
     """For each of a that has one: its index, its partner's, and the distance."""
     distance = haversine_km(a["lon"][:, None], a["lat"][:, None], b["lon"], b["lat"])
     distance[
-        (distance > km)
-        | (np.abs(a["time"][:, None] - b["time"]) > np.timedelta64(round(minutes * 60_000), "ms"))
+        (distance > km) | (np.abs(a["time"][:, None] - b["time"]) > np.timedelta64(round(minutes * 60_000), "ms"))
     ] = np.inf
     paired = np.flatnonzero(np.isfinite(distance.min(axis=1)))
     return paired, distance.argmin(axis=1)[paired], distance.min(axis=1)[paired]
@@ -32,9 +31,7 @@ def test_pairs_equal_a_brute_force_search(seed, place, km, minutes):
     random = np.random.default_rng(seed)
 
     def points(count):
-        lon = (
-            place[0] + random.uniform(-1, 1, count) * (180 if abs(place[1]) == 90 else 1) + 180
-        ) % 360 - 180
+        lon = (place[0] + random.uniform(-1, 1, count) * (180 if abs(place[1]) == 90 else 1) + 180) % 360 - 180
         time = np.datetime64("2020-01-01", "ns") + random.integers(0, 600, count).astype("m8[m]")
         return {"lon": lon, "lat": place[1] - np.copysign(random.random(count), place[1]), "time": time}
 
@@ -121,9 +118,7 @@ def test_directions_and_periods_pair_by_cell(tmp_path, first, second):
     assert (found.method, found.description) == ("grid", "means in cells of 1°")
     assert_pair_stats(found.stats, a, b)
     row, column = a.index[7]
-    assert found.map.sel(lat=89.5 - row, lon=column + 0.5, method="nearest") == pytest.approx(
-        a.iloc[7] - b.iloc[7]
-    )
+    assert found.map.sel(lat=89.5 - row, lon=column + 0.5, method="nearest") == pytest.approx(a.iloc[7] - b.iloc[7])
 
 
 def test_refusals_and_no_pairs(archive):

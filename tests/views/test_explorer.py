@@ -29,15 +29,11 @@ def test_paths_and_edited_datasets(made):
     granule = made["l2c"][0]
     dataset = swathio.open_granule(granule.path)
     assert_stats(Explorer(granule.path).result.stats, observations([granule])["value"])
-    assert_stats(
-        Explorer([dataset.assign(sst=dataset.sst + 1)]).result.stats, observations([granule])["value"] + 1
-    )
+    assert_stats(Explorer([dataset.assign(sst=dataset.sst + 1)]).result.stats, observations([granule])["value"] + 1)
 
 
 def test_choices_are_kept_where_they_exist(archive):
-    explorer = Explorer(
-        archive, variable="6H", exclude=("land", "rain"), viewport=(0, 0, 20, 10), value_range=(1, 300)
-    )
+    explorer = Explorer(archive, variable="6H", exclude=("land", "rain"), viewport=(0, 0, 20, 10), value_range=(1, 300))
     explorer.resolution = "Res18"
     assert (explorer.variable, explorer.value_range) == ("18H", None)
     explorer.product = MWRI
@@ -73,13 +69,32 @@ def reopened(explorer):
 
 
 WHOLE_VIEW = {
-    "product": L2C_ID, "variable": "sst + wind_speed / 2", "resolution": "Res6", "start": "2020-03-01T06:01", "end": "2020-03-01",
-    "direction": "ascending", "exclude": ["land"], "max_quality": 1, "land_threshold": 0.5, "projection": "north",
-    "polygon": [(0, 75), (120, 75), (-120, 75)], "polygon_projection": "north", "value_range": (3, None),
-    "time_range": ("2020-03-01T07:00", "2020-03-01T09:00"), "where": {"rain_rate": (0, 25)}, "viewport": (-900, -500, 900, 500),
-    "aggregate": "max", "colormap": "ice", "color_range": (0, 9), "theme": "dark", "language": "zh", "tab": "scatter",
-    "probe": (1, 2), "scatter": "rain_rate", "compare": {"resolution": "Res0", "km": "10"},
-}  # fmt: skip
+    "product": L2C_ID,
+    "variable": "sst + wind_speed / 2",
+    "resolution": "Res6",
+    "start": "2020-03-01T06:01",
+    "end": "2020-03-01",
+    "direction": "ascending",
+    "exclude": ["land"],
+    "max_quality": 1,
+    "land_threshold": 0.5,
+    "projection": "north",
+    "polygon": [(0, 75), (120, 75), (-120, 75)],
+    "polygon_projection": "north",
+    "value_range": (3, None),
+    "time_range": ("2020-03-01T07:00", "2020-03-01T09:00"),
+    "where": {"rain_rate": (0, 25)},
+    "viewport": (-900, -500, 900, 500),
+    "aggregate": "max",
+    "colormap": "ice",
+    "color_range": (0, 9),
+    "theme": "dark",
+    "language": "zh",
+    "tab": "scatter",
+    "probe": (1, 2),
+    "scatter": "rain_rate",
+    "compare": {"resolution": "Res0", "km": "10"},
+}
 
 
 def test_a_link_and_the_python_snippet_restore_the_numbers(archive, folder, made, capsys):
@@ -106,9 +121,26 @@ def test_a_link_and_the_python_snippet_restore_the_numbers(archive, folder, made
 
 @pytest.mark.parametrize(
     "mangled",
-    ["variable=99V", "resolution=Res7", "bbox=1,2,3", "start=soon", "viewport=5,5,1,1", "color_range=1,nan", "where=[1", "polygon=1,2,3",
-     "time_range=x", "path=/etc", "granules=gone.h5", "scatter=x", "probe=500,500", "v=2", "max_quality=9", "product=amsr2", "value_range=9,1"],
-)  # fmt: skip
+    [
+        "variable=99V",
+        "resolution=Res7",
+        "bbox=1,2,3",
+        "start=soon",
+        "viewport=5,5,1,1",
+        "color_range=1,nan",
+        "where=[1",
+        "polygon=1,2,3",
+        "time_range=x",
+        "path=/etc",
+        "granules=gone.h5",
+        "scatter=x",
+        "probe=500,500",
+        "v=2",
+        "max_quality=9",
+        "product=amsr2",
+        "value_range=9,1",
+    ],
+)
 def test_a_mangled_link_opens_what_it_can(archive, made, mangled):
     explorer = Explorer(archive)
     (problem,) = apply_link(explorer, dict(parse_qsl(f"exclude=rain&{mangled}")))
@@ -127,6 +159,4 @@ def test_every_text_of_the_page_is_translated():
     texts |= {attrs["long_name"] for attrs in QUANTITIES.values()}
     assert len(texts) > 150
     assert texts - chinese.keys() == set()
-    assert all(
-        set(re.findall(r"{\w+}", text)) == set(re.findall(r"{\w+}", chinese[text])) for text in chinese
-    )
+    assert all(set(re.findall(r"{\w+}", text)) == set(re.findall(r"{\w+}", chinese[text])) for text in chinese)

@@ -114,17 +114,13 @@ class Catalogue:
             verdicts = {path: known for path, known in self._verdicts.items() if files.get(path) == known[0]}
             unknown = {path: stamp for path, stamp in files.items() if path not in verdicts}
             if unknown:
-                verdicts |= {
-                    path: (files[path], found) for path, found in self._index.recall(unknown).items()
-                }
+                verdicts |= {path: (files[path], found) for path, found in self._index.recall(unknown).items()}
                 unread = {path: stamp for path, stamp in unknown.items() if path not in verdicts}
                 verdicts |= self._read(unread, unreachable, monitor or Monitor())
             if verdicts != self._verdicts or unreachable != self._unreachable or not self.contents.revision:
                 self._verdicts, self._unreachable = verdicts, unreachable
                 self._publish()
-            self._failures = {
-                path: kept for path, kept in self._failures.copy().items() if files.get(path) == kept[0]
-            }
+            self._failures = {path: kept for path, kept in self._failures.copy().items() if files.get(path) == kept[0]}
             # A slow disk is listed less often.
             self._next_look = time.monotonic() + max(2.0, 20 * listing_took)
 

@@ -32,9 +32,7 @@ class Index:
     def _transaction(self) -> Iterator[sqlite3.Connection]:
         self.path.parent.mkdir(parents=True, exist_ok=True)
         with closing(sqlite3.connect(self.path, timeout=20)) as connection, connection:
-            connection.execute(
-                "CREATE TABLE IF NOT EXISTS files (path BLOB PRIMARY KEY, entry TEXT, crc INTEGER)"
-            )
+            connection.execute("CREATE TABLE IF NOT EXISTS files (path BLOB PRIMARY KEY, entry TEXT, crc INTEGER)")
             connection.execute("CREATE TABLE IF NOT EXISTS layouts (crc INTEGER PRIMARY KEY, entry TEXT)")
             yield connection
 
@@ -56,9 +54,7 @@ class Index:
                     if crc == _checksum(text)
                 }
                 for path, stamp in files.items():
-                    row = connection.execute(
-                        "SELECT entry, crc FROM files WHERE path = ?", [os.fsencode(path)]
-                    )
+                    row = connection.execute("SELECT entry, crc FROM files WHERE path = ?", [os.fsencode(path)])
                     text, crc = row.fetchone() or ("", None)
                     if crc == _checksum(text) and (verdict := _decode(path, stamp, text, layouts)):
                         verdicts[path] = verdict
@@ -73,9 +69,7 @@ class Index:
                     entry: list[object] = [stamp, verdict]
                     if isinstance(verdict, Record):
                         layouts = encode_layouts(verdict.layouts)
-                        connection.execute(
-                            "REPLACE INTO layouts VALUES (?, ?)", [_checksum(layouts), layouts]
-                        )
+                        connection.execute("REPLACE INTO layouts VALUES (?, ?)", [_checksum(layouts), layouts])
                         entry = [
                             stamp, verdict.product, verdict.start, verdict.end, verdict.shape,
                             astuple(verdict.identity), verdict.simulated, verdict.notes, _checksum(layouts),
@@ -100,9 +94,7 @@ def _decode(path: str, stamp: Stamp, text: str, layouts: dict[int, dict[str, Lay
         return None
     if len(entry) == 1:
         return str(entry[0])
-    product, start, end, shape, (cycle, number, direction, version, produced), simulated, notes, crc, time = (
-        entry
-    )
+    product, start, end, shape, (cycle, number, direction, version, produced), simulated, notes, crc, time = entry
     if crc not in layouts:
         return None
     identity = Identity(cycle, number, direction, tuple(version), produced)

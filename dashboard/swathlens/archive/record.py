@@ -100,9 +100,7 @@ def _span(time: np.ndarray) -> tuple[int, int]:
 def record_of_file(granule: Granule, stamp: Stamp) -> Record:
     layouts = {}
     for resolution, swath in granule.swaths.items():
-        gridded = {
-            name: found for name, found in swath.fields.items() if found.dims[-2:] == ("scan", "pixel")
-        }
+        gridded = {name: found for name, found in swath.fields.items() if found.dims[-2:] == ("scan", "pixel")}
         quantities = {
             name: Quantity.of(name, found.attrs, found.dtype, found.per_channel)
             for name, found in gridded.items()
@@ -128,20 +126,14 @@ def record_of_dataset(dataset: xr.Dataset, position: int) -> Record:
     lacking += [name for name in ("lat", "lon", "time") if name not in dataset.variables]
     if lacking:
         raise InputError(f"{title} lacks {', '.join(lacking)}")
-    if (
-        dataset["time"].dims != ("scan",)
-        or dataset["time"].dtype.kind != "M"
-        or dataset["time"].isnull().all()
-    ):
+    if dataset["time"].dims != ("scan",) or dataset["time"].dtype.kind != "M" or dataset["time"].isnull().all():
         raise InputError(f"{title} needs a time coordinate with one date and time for each scan")
     dataset = dataset.copy(deep=True)  # later edits must not disagree with cached columns
     if "channel" in dataset.coords and "channel" not in dataset.dims:
         dataset = dataset.expand_dims("channel")
     quantities = {
         # The vendor's step may not hold for edited values.
-        str(name): Quantity.of(
-            str(name), array.attrs | {"storage_step": None}, array.dtype, "channel" in array.dims
-        )
+        str(name): Quantity.of(str(name), array.attrs | {"storage_step": None}, array.dtype, "channel" in array.dims)
         for name, array in dataset.data_vars.items()
         if set(array.dims) - {"channel"} == _GRID and array.dtype.kind in "biuf"
     }

@@ -25,9 +25,7 @@ if TYPE_CHECKING:
 _pairing_options = options(
     click.option("--km", default=25.0, show_default=True, help="The farthest that a pair may be apart."),
     click.option("--minutes", default=30.0, show_default=True, help="The longest that a pair may be apart."),
-    click.option(
-        "-o", "--output", type=click.Path(path_type=Path), help="Also write the pairs, as .csv or .nc."
-    ),
+    click.option("-o", "--output", type=click.Path(path_type=Path), help="Also write the pairs, as .csv or .nc."),
     json_option,
 )
 
@@ -64,12 +62,8 @@ def stats(as_json: bool, **selection: Any) -> None:
 @click.command()
 @archive_options
 @selection_options
-@click.option(
-    "-o", "--output", required=True, type=click.Path(path_type=Path), help="A .nc, .csv, .tif or .png file."
-)
-@click.option(
-    "--grid", type=float, metavar="DEGREES", help="Write mean, count and std in cells of this size."
-)
+@click.option("-o", "--output", required=True, type=click.Path(path_type=Path), help="A .nc, .csv, .tif or .png file.")
+@click.option("--grid", type=float, metavar="DEGREES", help="Write mean, count and std in cells of this size.")
 @click.option("--whole", is_flag=True, help="Convert granules whole to NetCDF; for several, -o is a folder.")
 @click.option(
     "--projection",
@@ -99,9 +93,7 @@ def export(output: Path, grid: float | None, whole: bool, **selection: Any) -> N
     click.echo(output)
 
 
-def _report(
-    archive: "Archive", comparison: "Comparison", output: Path | None, as_json: bool, **more: Any
-) -> None:
+def _report(archive: "Archive", comparison: "Comparison", output: Path | None, as_json: bool, **more: Any) -> None:
     for notice in comparison.notices:
         warn(notice)
     if output:
@@ -124,9 +116,7 @@ def _report(
 @click.option("--b-end", metavar="TIME")
 @click.option("--b-direction", type=click.Choice(["ascending", "descending"]))
 @click.option("--method", type=click.Choice(["auto", "nearest", "grid"]), default="auto", show_default=True)
-@click.option(
-    "--grid", default=1.0, show_default=True, metavar="DEGREES", help="The cell size when pairing by cell."
-)
+@click.option("--grid", default=1.0, show_default=True, metavar="DEGREES", help="The cell size when pairing by cell.")
 @_pairing_options
 def compare(
     method: str, grid: float, km: float, minutes: float, output: Path | None, as_json: bool, **selection: Any
@@ -134,11 +124,7 @@ def compare(
     """Compare a selection, A, with another product, channel, resolution, period or direction, B."""
     from swathlens.engine.query import Query
 
-    b = {
-        name[2:]: value
-        for name in list(selection)
-        if name.startswith("b_") and (value := selection.pop(name))
-    }
+    b = {name[2:]: value for name in list(selection) if name.startswith("b_") and (value := selection.pop(name))}
     if not b:
         raise click.UsageError("say how B differs from A, with one or more of the --b-… options")
     archive, a = open_selection(**selection)
@@ -164,13 +150,9 @@ def compare(
 @click.option("--date-order", type=click.Choice(["day-first", "month-first"]))
 @click.option("--utc-offset", metavar="+HH:MM", help="Of times that carry none.")
 @_pairing_options
-def matchup(
-    insitu: Path, km: float, minutes: float, output: Path | None, as_json: bool, **selection: Any
-) -> None:
+def matchup(insitu: Path, km: float, minutes: float, output: Path | None, as_json: bool, **selection: Any) -> None:
     """Pair in-situ records with their nearest samples. The bias is satellite minus in situ."""
-    columns = {
-        role: title for role in ("time", "lat", "lon", "value") if (title := selection.pop(f"{role}_column"))
-    }
+    columns = {role: title for role in ("time", "lat", "lon", "value") if (title := selection.pop(f"{role}_column"))}
     table = {name: selection.pop(name) for name in ("units", "date_order", "utc_offset")}
     if output and output.exists() and insitu.exists() and output.samefile(insitu):
         raise click.UsageError("the output would replace the in-situ table")

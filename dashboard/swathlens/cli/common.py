@@ -16,9 +16,7 @@ Decorator = Callable[[Any], Any]
 
 def warn(text: str) -> None:
     """To standard error, with nothing from a file's name or header that a terminal would obey."""
-    click.echo(
-        "".join(char if char.isprintable() or char == "\n" else repr(char)[1:-1] for char in text), err=True
-    )
+    click.echo("".join(char if char.isprintable() or char == "\n" else repr(char)[1:-1] for char in text), err=True)
 
 
 def options(*decorators: Decorator) -> Decorator:
@@ -30,13 +28,9 @@ def options(*decorators: Decorator) -> Decorator:
     return decorate
 
 
-def numbers(
-    _context: click.Context, _option: click.Parameter, text: str | None
-) -> tuple[float | None, ...] | None:
+def numbers(_context: click.Context, _option: click.Parameter, text: str | None) -> tuple[float | None, ...] | None:
     try:
-        return (
-            None if text is None else tuple(float(part) if part.strip() else None for part in text.split(","))
-        )
+        return None if text is None else tuple(float(part) if part.strip() else None for part in text.split(","))
     except ValueError:
         raise click.BadParameter(f"{text!r} is not numbers with commas between them") from None
 
@@ -47,17 +41,12 @@ def _polygon(context: click.Context, option: click.Parameter, text: str | None) 
 
 
 def _conditions(context: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> Any:
-    return [
-        (name, numbers(context, option, limits))
-        for name, _, limits in (text.rpartition("=") for text in texts)
-    ]
+    return [(name, numbers(context, option, limits)) for name, _, limits in (text.rpartition("=") for text in texts)]
 
 
 archive_options = options(
     click.argument("paths", nargs=-1, required=True, metavar="PATH..."),
-    click.option(
-        "--memory", default="2GB", show_default=True, metavar="SIZE", help="Budget for cached columns."
-    ),
+    click.option("--memory", default="2GB", show_default=True, metavar="SIZE", help="Budget for cached columns."),
     click.option("--scheduler", metavar="ADDRESS", help="Do the work on this Dask cluster."),
 )
 selection_options = options(
@@ -91,7 +80,8 @@ def open_selection(
     from swathlens.api import Archive
     from swathlens.engine.query import Query
 
-    query = Query(**fields | {"exclude": ",".join(fields["exclude"])})
+    fields["exclude"] = ",".join(fields["exclude"])
+    query = Query(**fields)
     archive = click.get_current_context().with_resource(
         Archive(paths, memory=memory, scheduler=scheduler, progress=True)
     )
@@ -112,6 +102,4 @@ def print_figures(figures: dict[str, Any], as_json: bool) -> None:
     for name, value in figures.items():
         if isinstance(value, dict):
             value = "; ".join(f"{count} ({reason})" for reason, count in value.items()) or "none"
-        click.echo(
-            f"{name:<12}{f'{value:.7g}' if isinstance(value, float) else '-' if value is None else value}"
-        )
+        click.echo(f"{name:<12}{f'{value:.7g}' if isinstance(value, float) else '-' if value is None else value}")

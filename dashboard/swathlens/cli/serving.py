@@ -1,6 +1,7 @@
 """The commands that run the dashboard."""
 
 import logging
+import threading
 from pathlib import Path
 from typing import Any
 
@@ -30,17 +31,25 @@ def demo(port: int, no_browser: bool, no_serve: bool) -> None:
 
     _log_to_standard_error("info")
     folder = cache_folder() / f"demo-v{simulator.VERSION}"
-    with terminal_monitor("Simulating") as monitor:
-        simulator.simulate(folder, monitor=monitor)
+
+    def simulate() -> None:
+        with terminal_monitor("Simulating") as monitor:
+            simulator.simulate(folder, monitor=monitor)
+
     if no_serve:
+        simulate()
         click.echo(folder / simulator.GRANULES)
         return
 
     from swathlens.api import make_engine
     from swathlens.server.access import Access
     from swathlens.server.run import run
-    from swathlens.server.site import Site
+    from swathlens.server.site import Site, rehearse
 
+    rehearsal = threading.Thread(target=rehearse, daemon=True)
+    rehearsal.start()
+    simulate()
+    rehearsal.join()
     run(
         Site(make_engine([folder / simulator.GRANULES]), folder / simulator.BUOYS),
         Access(),
@@ -52,9 +61,7 @@ def demo(port: int, no_browser: bool, no_serve: bool) -> None:
 @click.command()
 @archive_options
 @_server_options
-@click.option(
-    "--address", default="127.0.0.1", show_default=True, help="Any but loopback needs authentication."
-)
+@click.option("--address", default="127.0.0.1", show_default=True, help="Any but loopback needs authentication.")
 @click.option("--public-url", metavar="URL", help="The address in browsers, if a proxy stands in front.")
 @click.option(
     "--allow-websocket-origin",
@@ -69,9 +76,7 @@ def demo(port: int, no_browser: bool, no_serve: bool) -> None:
     "--oauth-provider",
     type=click.Choice(["auth0", "azurev2", "generic", "github", "gitlab", "google", "okta"]),
 )
-@click.option(
-    "--allow-unauthenticated", "waived", is_flag=True, help="Let anyone who can connect see the data."
-)
+@click.option("--allow-unauthenticated", "waived", is_flag=True, help="Let anyone who can connect see the data.")
 @click.option(
     "--log-level", type=click.Choice(["debug", "info", "warning", "error"]), default="info", show_default=True
 )

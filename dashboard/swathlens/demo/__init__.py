@@ -40,9 +40,7 @@ def simulate(
     for product in products:
         passes = (orbit.MWRI if product == "mwri" else orbit.SMR).passes_in(days)
         numbers = range(min(passes, _TB_PASSES) if product == "tb" else passes)
-        missing += [
-            (product, number) for number in numbers if not (granules / file_name(product, number)).exists()
-        ]
+        missing += [(product, number) for number in numbers if not (granules / file_name(product, number)).exists()]
     if not missing and (folder / BUOYS).exists():
         return
     world = World()

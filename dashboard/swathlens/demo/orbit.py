@@ -1,5 +1,6 @@
 """Where a conical scanner on a circular, sun-synchronous orbit looks."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -52,13 +53,16 @@ class Scanner:
         arc = np.radians(self.incidence - self.off_nadir)
         half_scan = np.arcsin(np.sin(self.swath_km / 2 / EARTH_RADIUS_KM) / np.sin(arc))
         turn = half_scan * (2 * (np.arange(self.pixels) + pixel_shift) / (self.pixels - 1) - 1)
-        outward = ahead[..., None] * np.cos(turn) + left * np.sin(turn)
-        x, y, z = up[..., None] * np.cos(arc) + outward * np.sin(arc)
-        dx, dy, dz = outward * np.cos(arc) - up[..., None] * np.sin(arc)
+        up, ahead, left, turn = (vector.astype("f4") for vector in (up[..., None], ahead[..., None], left, turn))
+        outward = ahead * np.cos(turn) + left * np.sin(turn)
+        x, y, z = up * math.cos(arc) + outward * math.sin(arc)
+        dx, dy, dz = outward * math.cos(arc) - up * math.sin(arc)
         # The orbit keeps its angle to the sun, so the Earth turns under it once in a solar day.
-        node = 15 * self.node_hour - 360 * seconds / DAY
-        lon = (np.degrees(np.arctan2(y, x)) + node[:, None] + 180) % 360 - 180
-        return Looks(lon, np.degrees(np.arcsin(z)), np.degrees(np.arctan2(x * dy - y * dx, dz)))
+        node = (15 * self.node_hour - 360 * seconds / DAY) % 360
+        lon = np.degrees(np.arctan2(y, x)) + node[:, None].astype("f4")
+        lon -= np.float32(360) * (lon >= 180)
+        lat = np.degrees(np.arctan2(z, np.sqrt(x * x + y * y)))
+        return Looks(lon, lat, np.degrees(np.arctan2(x * dy - y * dx, dz)))
 
 
 SMR = Scanner(970.732, 99.34015, 104.456 * 60, 18.0, 44.0, 1600, 3.78, 150)

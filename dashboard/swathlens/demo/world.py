@@ -46,9 +46,7 @@ def _interpolate(grid: np.ndarray, lon: np.ndarray, lat: np.ndarray, out: np.nda
 
 def _sample(grid: np.ndarray, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
     out = np.empty(lon.shape, "f4")
-    _interpolate(
-        grid, np.ravel(lon).astype("f4", copy=False), np.ravel(lat).astype("f4", copy=False), out.ravel()
-    )
+    _interpolate(grid, np.ravel(lon).astype("f4", copy=False), np.ravel(lat).astype("f4", copy=False), out.ravel())
     return out
 
 
@@ -64,9 +62,7 @@ class World:
     def __init__(self) -> None:
         cells = _LAND_CELLS_PER_DEGREE
         to_degrees = Affine(1 / cells, 0, -180, 0, 1 / cells, -90)
-        land = rasterize(list(land_polygons("50m")), (180 * cells, 360 * cells), transform=to_degrees).astype(
-            "f4"
-        )
+        land = rasterize(list(land_polygons("50m")), (180 * cells, 360 * cells), transform=to_degrees).astype("f4")
         self._land = {
             km: ndimage.gaussian_filter(
                 land, km / 2.355 / KM_PER_DEGREE * cells, mode=("nearest", "wrap"), truncate=2.5
@@ -76,8 +72,7 @@ class World:
         self._inland = ndimage.gaussian_filter(land[::5, ::5], 8, mode=("nearest", "wrap"))
         generator = np.random.default_rng(2020)
         self._weather, self._clouds, self._eddies, self._terrain = (
-            _noise(generator, degrees, roughness)
-            for degrees, roughness in ((40, 2.4), (14, 1.7), (8, 2.2), (35, 1.8))
+            _noise(generator, degrees, roughness) for degrees, roughness in ((40, 2.4), (14, 1.7), (8, 2.2), (35, 1.8))
         )
 
     def land_fraction(self, lon: np.ndarray, lat: np.ndarray, beam_km: float) -> np.ndarray:
@@ -95,9 +90,9 @@ class World:
 
         front = np.abs(lat - 4 + 0.7 * eddies + 1.5 * terrain)
         sst = -1.8 + 30.2 * np.cos(np.radians(np.minimum(front * np.where(lat > 0, 1.2, 1.35), 90))) ** 1.6
-        sst += 1.6 * _bump(lat, 3, 16) * _bump(east, 140, 45) - 4.5 * _bump(
-            lat + 0.7 * eddies, -1, 4
-        ) * _bump(east, 258, 32)
+        sst += 1.6 * _bump(lat, 3, 16) * _bump(east, 140, 45) - 4.5 * _bump(lat + 0.7 * eddies, -1, 4) * _bump(
+            east, 258, 32
+        )
         sst += 5 * _bump(lat, 62, 12) * _bump(lon, -5, 30)
         # Looked up as if seen from above the pole, where meridians would squeeze the noise into streaks.
         floes = _sample(
@@ -114,18 +109,14 @@ class World:
         convergence = _bump(lat - 1.5 * weather, 8, 3.5)
         wind = 5.5 + 2 * _bump(poleward, 17, 8) + 5 * storms + (1.3 + 2.2 * storms) * weather + 0.4 * clouds
         vapor = (4 + 5.2 * np.exp(0.075 * sst)) * (1 + 0.14 * weather + 0.04 * clouds) + 10 * convergence
-        lift = np.maximum(0.55 * clouds + 0.35 * weather + 0.5 * storms + 0.9 * convergence - 0.45, 0) * (
-            1 - 0.8 * ice
-        )
+        lift = np.maximum(0.55 * clouds + 0.35 * weather + 0.5 * storms + 0.9 * convergence - 0.45, 0) * (1 - 0.8 * ice)
         rain = 5 * np.maximum(lift - 1.05, 0) ** 1.5
 
         # A typhoon east of the Philippines, which tracks north-west and starts over each week.
         age = days % 7
         dx, dy = (east - 132.5 + 2 * age) * 0.94 * KM_PER_DEGREE, (lat - 17 - 1.8 * age) * KM_PER_DEGREE
         radius = np.hypot(dx, dy) + 1
-        bands = _ramp(2 * np.sin(2 * np.arctan2(dy, dx) + radius / 70) + 0.6 * clouds) * _bump(
-            radius, 230, 260
-        )
+        bands = _ramp(2 * np.sin(2 * np.arctan2(dy, dx) + radius / 70) + 0.6 * clouds) * _bump(radius, 230, 260)
         wall = _bump(radius, 70, 38)
         gale = 46 * np.minimum(radius / 65, (65 / radius) ** 0.6) * _bump(radius, 0, 900)
         rain = rain + 26 * wall + 9 * bands * _ramp(radius / 25 - 3)
@@ -164,9 +155,7 @@ def brightness(scene: Scene, land: np.ndarray, gigahertz: float, polarisation: s
         return float(np.interp(gigahertz, (6.9, 10.7, 18.7, 23.8, 37.0, 89.0), values))
 
     vertical = polarisation == "V"
-    calm = (
-        at(0.545, 0.555, 0.585, 0.605, 0.655, 0.77) if vertical else at(0.245, 0.25, 0.27, 0.285, 0.32, 0.43)
-    )
+    calm = at(0.545, 0.555, 0.585, 0.605, 0.655, 0.77) if vertical else at(0.245, 0.25, 0.27, 0.285, 0.32, 0.43)
     sea = (
         calm
         + scene.wind_speed * (0.0008 if vertical else 0.0032)
@@ -177,9 +166,7 @@ def brightness(scene: Scene, land: np.ndarray, gigahertz: float, polarisation: s
     emissivity = land * soil + (1 - land) * (
         ice * (at(0.96, 0.96, 0.95, 0.94, 0.92, 0.87) - 0.07 * (not vertical)) + (1 - ice) * sea
     )
-    surface = land * scene.ground_kelvin + (1 - land) * (
-        scene.sst + 273.15 - ice * (20 - 1.5 * scene.wind_speed)
-    )
+    surface = land * scene.ground_kelvin + (1 - land) * (scene.sst + 273.15 - ice * (20 - 1.5 * scene.wind_speed))
     depth = (
         at(0.009, 0.01, 0.013, 0.016, 0.04, 0.05)
         + scene.water_vapor * at(0.00003, 0.00016, 0.0017, 0.0052, 0.0019, 0.008)

@@ -15,6 +15,7 @@ from swathlens.demo.world import Scene, World, brightness
 
 SST_BIAS = 0.15  # planted in the retrievals, for match-ups to find
 _NATIVE_PLANES = ("6H", "6V", "10H", "10V", "18H", "18V", "23V", "37H", "37V")
+_WHITE_NOISE = np.random.default_rng(1).standard_normal(2_000_000, "f4")  # sliced, which is quicker than drawing
 _BANDS = ("6", "10", "18", "23", "37")
 _RESAMPLED = {"Res6": (0, 120), "Res10": (10, 60), "Res18": (18, 30)}  # lowest GHz, beam width in km
 # Variable: code, scale, noise, and the limits of grades 0 and 1.
@@ -37,14 +38,15 @@ def _store(
     if count:
         shape.insert(axis, count)
         chunk.insert(axis, 1)
-    dataset = group.create_dataset(
-        name, shape, first.dtype, chunks=tuple(chunk), compression="gzip", shuffle=True
-    )
+    dataset = group.create_dataset(name, shape, first.dtype, chunks=tuple(chunk), compression="gzip", shuffle=True)
+    packed: dict[int, bytes] = {}  # H and V often share a plane
     for index, plane in planes.items():
-        shuffled = np.ascontiguousarray(plane).view("u1").reshape(-1, plane.itemsize).T.tobytes()
+        if id(plane) not in packed:
+            shuffled = np.ascontiguousarray(plane).view("u1").reshape(-1, plane.itemsize).T.tobytes()
+            packer = zlib.compressobj(1, strategy=zlib.Z_RLE)  # several times faster on noisy data
+            packed[id(plane)] = packer.compress(shuffled) + packer.flush()
         offset = tuple(index if count and dim == axis else 0 for dim in range(len(shape)))
-        packer = zlib.compressobj(1, strategy=zlib.Z_RLE)  # several times faster on noisy data
-        dataset.id.write_direct_chunk(offset, packer.compress(shuffled) + packer.flush())
+        dataset.id.write_direct_chunk(offset, packed[id(plane)])
     return dataset
 
 
@@ -68,9 +70,7 @@ def file_name(product: str, number: int) -> str:
     start, end = _instants(orbit.SMR.scan_times(number))[[0, -1]].tolist()
     kind = {"tc": "L2A_TC", "tb": "L2A_TB", "l2c": "L2C_SS"}[product]
     cycle, within = divmod(number, 386)
-    return (
-        f"H2B_OPER_SMR_{kind}_{start:%Y%m%dT%H%M%S}_{end:%Y%m%dT%H%M%S}_{51 + cycle:03}_{within + 1:04}_01.h5"
-    )
+    return f"H2B_OPER_SMR_{kind}_{start:%Y%m%dT%H%M%S}_{end:%Y%m%dT%H%M%S}_{51 + cycle:03}_{within + 1:04}_01.h5"
 
 
 class _Pass:
@@ -91,7 +91,8 @@ class _Pass:
         return marked
 
     def noise(self, size: Any) -> np.ndarray:
-        return size * self.random.standard_normal(self.shape, "f4")
+        start = self.random.integers(len(_WHITE_NOISE) // 2)
+        return size * _WHITE_NOISE[start : start + self.looks.lon.size].reshape(self.shape)
 
     def by_pixel(self, scans: np.ndarray) -> np.ndarray:
         return np.broadcast_to(scans[:, None], self.shape).astype("u1")
@@ -105,12 +106,20 @@ class SmrPass(_Pass):
     def _begin(self, file: h5py.File, product: str, group: str, columns: int) -> h5py.Group:
         instants = _instants(self.seconds)
         start, end = instants[[0, -1]].tolist()
-        _header(file, {
-            "LocalGranuleID": file_name(product, self.number), "PlatformShortName": "HY-2B", "SensorShortName": "SMR",
-            "OrbitDirection": ("ASCENDING", "DESCENDING")[self.number % 2], "NumberofScans": len(instants),
-            "RangeBeginningDate": f"{start:%Y-%m-%d}", "RangeBeginningTime": f"{start:%H:%M:%S}.00Z",
-            "RangeEndingDate": f"{end:%Y-%m-%d}", "RangeEndingTime": f"{end:%H:%M:%S}.00Z",
-        })  # fmt: skip
+        _header(
+            file,
+            {
+                "LocalGranuleID": file_name(product, self.number),
+                "PlatformShortName": "HY-2B",
+                "SensorShortName": "SMR",
+                "OrbitDirection": ("ASCENDING", "DESCENDING")[self.number % 2],
+                "NumberofScans": len(instants),
+                "RangeBeginningDate": f"{start:%Y-%m-%d}",
+                "RangeBeginningTime": f"{start:%H:%M:%S}.00Z",
+                "RangeEndingDate": f"{end:%Y-%m-%d}",
+                "RangeEndingTime": f"{end:%H:%M:%S}.00Z",
+            },
+        )
         native = file.require_group(group)
         native["Scan_time"] = (instants - np.datetime64("2016-01-01")) / np.timedelta64(1, "s")
         native["Scan_time_Trans"] = np.array([instant.timetuple()[:6] for instant in instants.tolist()], "i4")
@@ -132,24 +141,20 @@ class SmrPass(_Pass):
                 found = self._geolocation(looks, land, fractions=not calibrated)
                 found["Location_Flag"] = self.by_pixel(self.misplaced)
                 if not only:
-                    found["Earth_Azimuth"] = _counts(looks.azimuth % 360, 0.01)
+                    found["Earth_Azimuth"] = _counts(looks.azimuth, 0.01, "i2")
                     found["Earth_Incidence"] = _counts(
-                        orbit.SMR.incidence + 0.25 * np.sin(np.radians(looks.lat)), 0.01
+                        orbit.SMR.incidence + 0.25 * np.sin(np.radians(looks.lat)), 0.01, "i2"
                     )
                 for name, values in found.items():
                     planes.setdefault(name, {})[index] = values
                 clean = brightness(self.scene, land, channel.gigahertz, channel.label[-1])
-                kelvin[channel] = clean + self.noise(0.5) + 8 * self.abnormal[:, None]
+                kelvin[channel] = clean + self.noise(0.5) + np.float32(8) * self.abnormal[:, None]
                 # Before calibration there is a gain error, and a bias across the scan.
                 error = 0 if calibrated else 0.012 * clean - 4.5 + np.linspace(-0.8, 0.8, self.shape[1])
-                self._temperature(
-                    native, channel.gigahertz, channel.label[-1], "Res0", kelvin[channel] + error
-                )
+                self._temperature(native, channel.gigahertz, channel.label[-1], "Res0", kelvin[channel] + error)
             for name, stack in planes.items():
                 _store(native, name, stack, 9)
-            bands = {
-                _BANDS.index(channel.label[:-1]): self.by_pixel(self.uncalibrated) for channel in channels
-            }
+            bands = {_BANDS.index(channel.label[:-1]): self.by_pixel(self.uncalibrated) for channel in channels}
             _store(native, "Calibration_Effective_Flag", bands, 5)
             if calibrated:
                 native["Calibration_Coefficient"] = np.tile(np.array([0.988, 4.45], "f4"), (9, 1))
@@ -164,9 +169,7 @@ class SmrPass(_Pass):
                     _store(group, f"{name}_{resolution}", {0: values, 1: values}, 2)
                 for channel, values in kelvin.items():
                     if channel.gigahertz > lowest:
-                        self._temperature(
-                            group, channel.gigahertz, channel.label[-1], resolution, _blur(values, beam)
-                        )
+                        self._temperature(group, channel.gigahertz, channel.label[-1], resolution, _blur(values, beam))
 
     def _geolocation(self, looks: orbit.Looks, land: np.ndarray, fractions: bool) -> dict[str, np.ndarray]:
         ice = np.round(self.scene.sea_ice_concentration / 100 * (1 - land), 2)
@@ -178,10 +181,8 @@ class SmrPass(_Pass):
             "Rain_Flag": (self.scene.rain_rate > 0).astype("u1"),
         }
 
-    def _temperature(
-        self, group: h5py.Group, gigahertz: float, pol: str, resolution: str, kelvin: np.ndarray
-    ) -> None:
-        raw = _counts(kelvin, 0.01)
+    def _temperature(self, group: h5py.Group, gigahertz: float, pol: str, resolution: str, kelvin: np.ndarray) -> None:
+        raw = _counts(np.minimum(kelvin, 327), 0.01, "i2")
         raw[self.lost] = -9999
         _store(group, f"{gigahertz}GHz-{pol}_TB_{resolution}", {0: raw})
 
@@ -194,9 +195,7 @@ class SmrPass(_Pass):
                 _store(native, name.replace("Observation_Point", "Product"), {0: values[common]})
             for name, (code, scale, noise, limits) in _RETRIEVALS.items():
                 truth = getattr(self.scene, name)
-                error = self.noise(noise * (1 + 0.4 * self.scene.rain_rate + 4 * land)) + SST_BIAS * (
-                    name == "sst"
-                )
+                error = self.noise(noise * (1 + 0.4 * self.scene.rain_rate + 4 * land)) + SST_BIAS * (name == "sst")
                 for resolution, (_, beam) in ({"Res0": (0, 0)} | _RESAMPLED).items():
                     if (name, resolution) == ("sst", "Res18"):
                         continue
@@ -204,11 +203,7 @@ class SmrPass(_Pass):
                     raw = _counts(retrieved, scale)
                     raw[_fails(name, self.scene)] = -8888
                     raw[(land > 0.5) | self.lost[:, None]] = -9999
-                    grade = (
-                        np.ones(self.shape)
-                        if limits is None
-                        else np.digitize(np.abs(retrieved - truth), limits)
-                    )
+                    grade = np.ones(self.shape) if limits is None else np.digitize(np.abs(retrieved - truth), limits)
                     group = file.require_group(f"data_fields/{resolution}_Retrieve_Swath_Standard_Product")
                     _store(group, f"{resolution}_{code}", {0: raw[common]})
                     quality = np.where(raw <= -8888, 55537, grade).astype("u2")
@@ -222,9 +217,7 @@ def _fails(name: str, scene: Scene) -> np.ndarray:
 
 def _blur(values: np.ndarray, beam_km: float) -> np.ndarray:
     return (
-        ndimage.gaussian_filter(values, (beam_km / 2.355 / 21, beam_km / 2.355 / 12), truncate=2)
-        if beam_km
-        else values
+        ndimage.gaussian_filter(values, (beam_km / 2.355 / 21, beam_km / 2.355 / 12), truncate=2) if beam_km else values
     )
 
 
@@ -240,9 +233,7 @@ class MwriPass(_Pass):
         for index, channel in enumerate(MWRI_CHANNELS):
             if channel.label[-1] == "V":
                 land = self.world.land_fraction(lon, lat, float(np.mean(channel.footprint_km)))
-            kelvin = (
-                brightness(self.scene, land, channel.gigahertz, channel.label[-1]) + self.noise(0.6) - 1.0
-            )
+            kelvin = brightness(self.scene, land, channel.gigahertz, channel.label[-1]) + self.noise(0.6) - 1.0
             temperatures[index] = _counts(kelvin - 327.68, 0.01, "i2")
             temperatures[index][self.lost | (silent & (index == 9))] = 29999
         solar_zenith, solar_azimuth = orbit.sun_angles(lon, lat, self.seconds[:, None])
@@ -272,17 +263,23 @@ class MwriPass(_Pass):
             "QA/QA_Ch_Flag": (np.where(self.lost, 2047, 1025 * silent).astype("u2"), 1, 9999),
         }
         with h5py.File(path, "w") as file:
-            _header(file, {
-                "Satellite Name": "FY-3C", "Sensor Identification Code": "MWRI", "Orbit Direction": "AD"[self.number % 2],
-                "File Name": file_name("mwri", self.number), "Orbit Number": 36_400 + self.number // 2,
-                "Observing Beginning Date": f"{start:%Y-%m-%d}", "Observing Beginning Time": f"{start:%H:%M:%S}.000",
-                "Observing Ending Date": f"{end:%Y-%m-%d}", "Observing Ending Time": f"{end:%H:%M:%S}.000",
-            })  # fmt: skip
+            _header(
+                file,
+                {
+                    "Satellite Name": "FY-3C",
+                    "Sensor Identification Code": "MWRI",
+                    "Orbit Direction": "AD"[self.number % 2],
+                    "File Name": file_name("mwri", self.number),
+                    "Orbit Number": 36_400 + self.number // 2,
+                    "Observing Beginning Date": f"{start:%Y-%m-%d}",
+                    "Observing Beginning Time": f"{start:%H:%M:%S}.000",
+                    "Observing Ending Date": f"{end:%Y-%m-%d}",
+                    "Observing Ending Time": f"{end:%H:%M:%S}.000",
+                },
+            )
             for name, (values, slope, fill) in fields.items():
                 _store(file, name, {0: values}).attrs.update(
                     Slope=np.float32(slope), Intercept=np.float32(0), FillValue=fill
                 )
-            stored = _store(
-                file, "Data/EARTH_OBSERVE_BT_10_to_89GHz", temperatures, len(temperatures), axis=0
-            )
+            stored = _store(file, "Data/EARTH_OBSERVE_BT_10_to_89GHz", temperatures, len(temperatures), axis=0)
             stored.attrs.update(Slope=np.float32(0.01), Intercept=np.float32(327.68), FillValue=29999)

@@ -111,9 +111,7 @@ class TimeBins:
 
     @classmethod
     def spanning(cls, start: int, end: int) -> "TimeBins":
-        seconds = next(
-            (size for size in _SECONDS if (end - start) / 1e9 / size <= _MOST_TIME_BINS), _SECONDS[-1]
-        )
+        seconds = next((size for size in _SECONDS if (end - start) / 1e9 / size <= _MOST_TIME_BINS), _SECONDS[-1])
         width = seconds * 1_000_000_000
         return cls(start // width * width, width, max(end // width - start // width + 1, 0))
 

@@ -106,9 +106,7 @@ class ClusterRunner:
             if not finished.wait(REPORT_SECONDS):
                 self._workers()
 
-    def fold(
-        self, start: Callable[[], P], records: Sequence[Record], monitor: Monitor, failed: OnFailure
-    ) -> P:
+    def fold(self, start: Callable[[], P], records: Sequence[Record], monitor: Monitor, failed: OnFailure) -> P:
         answer, done = start(), 0
         running: dict[Any, int] = {}
         with self._explained():

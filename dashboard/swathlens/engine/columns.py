@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -70,9 +70,7 @@ def load_columns(record: Record, spec: ColumnSpec, cache: ColumnCache) -> Column
     recipe_key = (record.key, spec.key)
     if (recipe := cache.get_all([recipe_key])) and (parts := cache.get_all(recipe[0].keys)):
         track, values, *flags = parts
-        return Columns(
-            track, values, flags[0] if flags else _no_flags(values.samples.shape), recipe[0].keys[0]
-        )
+        return Columns(track, values, flags[0] if flags else _no_flags(values.samples.shape), recipe[0].keys[0])
     with open_source(record, spec.resolution) as source:
         loader = _Loader(record, spec, cache, source)
         columns = loader.load()
@@ -88,9 +86,7 @@ def places_on(projection: Projection, columns: Columns, cache: ColumnCache) -> P
     lonlat = columns.track.places
     if not projection.pole:
         return lonlat
-    return cache.fetch(
-        (*columns.track_key, projection.pole), lambda: _places(*projection.forward(lonlat.x, lonlat.y))
-    )
+    return cache.fetch((*columns.track_key, projection.pole), lambda: _places(*projection.forward(lonlat.x, lonlat.y)))
 
 
 @dataclass
@@ -130,9 +126,7 @@ class _Loader:
             return Columns(track, values, _no_flags(shape), track_key)
         tests = self._flag_tests()
         self.keys.append(self._key("flags", frozenset(tests)))
-        return Columns(
-            track, values, self.cache.fetch(self.keys[2], lambda: self._flags(tests, shape)), track_key
-        )
+        return Columns(track, values, self.cache.fetch(self.keys[2], lambda: self._flags(tests, shape)), track_key)
 
     def _track(self, channel: str | None) -> tuple[tuple[Any, ...], Track]:
         def read() -> Track:
@@ -179,19 +173,17 @@ class _Loader:
             if name in RETRIEVALS and f"{name}_quality" in self.offered:
                 # Rain's only grade is 1, which means valid.
                 limits = (1, 1, 1) if name == "rain_rate" else (0, 1, 2)
-                wanted += [
-                    (Term(f"{name}_quality", channel), *test) for test in zip(WORSE_THAN, limits, strict=True)
-                ]
+                wanted += [(Term(f"{name}_quality", channel), *test) for test in zip(WORSE_THAN, limits, strict=True)]
         return {(self.source.identify(term), bit, limit): term for term, bit, limit in wanted}
 
     def _flags(self, tests: dict[tuple[Hashable, int, float], Term], shape: tuple[int, ...]) -> np.ndarray:
         flags = np.zeros(shape, "u2")
         for (plane, bit, limit), term in tests.items():
-            key = self._key("bits", plane, limit)
-            packed = self.cache.fetch(key, lambda term=term, limit=limit: self._packed(term, limit))  # type: ignore[misc]
-            by_scan = packed.ndim == 1
-            found = np.unpackbits(packed, axis=-1, count=shape[0 if by_scan else 1]) * np.uint16(bit)
-            flags |= found[:, None] if by_scan else found
+            packed = self.cache.fetch(self._key("bits", plane, limit), partial(self._packed, term, limit))
+            if packed.ndim == 1:  # a flag of whole scans
+                flags[np.unpackbits(packed, count=shape[0]).view(bool)] |= bit
+            else:
+                _set_bit(flags.ravel(), np.unpackbits(packed[0], count=flags.size), bit)
         return flags
 
     def _packed(self, term: Term, limit: float) -> np.ndarray:
@@ -201,12 +193,18 @@ class _Loader:
                 values = values != 1
             else:
                 values = ~(values <= limit) if term.name.endswith("_quality") else values > limit
-        return np.packbits(values, axis=-1)
+        return np.packbits(values) if values.ndim == 1 else np.packbits(values)[None]
 
 
 def _no_flags(shape: tuple[int, ...]) -> np.ndarray:
     size = shape[0] * shape[1]
     return (_NO_FLAGS[:size] if size <= _NO_FLAGS.size else np.zeros(size, "u2")).reshape(shape)
+
+
+@kernel
+def _set_bit(flags: np.ndarray, where: np.ndarray, bit: int) -> None:
+    for i in range(len(flags)):
+        flags[i] |= np.uint16(where[i]) * np.uint16(bit)
 
 
 def _places(x: np.ndarray, y: np.ndarray) -> Places:

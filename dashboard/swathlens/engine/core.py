@@ -34,9 +34,7 @@ class Engine:
         self.catalogue = catalogue
         self.watcher = Watcher(catalogue)
         self.cache = ColumnCache(budget)
-        self.runner: Runner = (
-            ThreadRunner(self.cache) if scheduler is None else ClusterRunner(scheduler, budget)
-        )
+        self.runner: Runner = ThreadRunner(self.cache) if scheduler is None else ClusterRunner(scheduler, budget)
         # Counts entries rather than bytes: these are small, and must outlive the columns.
         self._memory = ColumnCache(_REMEMBERED * ENTRY_OVERHEAD)
 
@@ -49,11 +47,7 @@ class Engine:
 
     def records_touching(self, plan: Plan, cells: int) -> list[Record]:
         digests = self.digests(plan.selection.spec)
-        return [
-            record
-            for record in plan.records
-            if record.key not in digests or digests[record.key].coverage & cells
-        ]
+        return [record for record in plan.records if record.key not in digests or digests[record.key].coverage & cells]
 
     def scale(self, plan: Plan, spec: ColumnSpec) -> Scale:
         """Fine bins for a variable: at its stored step, else fitted to a few granules."""

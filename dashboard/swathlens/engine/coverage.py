@@ -32,9 +32,7 @@ def of_samples(lon: np.ndarray, lat: np.ndarray) -> int:
 @cache
 def _cell_bounds(projection: Projection) -> tuple[np.ndarray, ...]:
     # The axes of the polar planes lie on cell edges, so a cell's extremes are at its corners.
-    x, y = projection.forward(
-        *np.meshgrid(np.linspace(-180, 180, _COLUMNS + 1), np.linspace(-90, 90, _ROWS + 1))
-    )
+    x, y = projection.forward(*np.meshgrid(np.linspace(-180, 180, _COLUMNS + 1), np.linspace(-90, 90, _ROWS + 1)))
     corners = [np.stack([grid[:-1, :-1], grid[1:, :-1], grid[:-1, 1:], grid[1:, 1:]]) for grid in (x, y)]
     return tuple(extreme(values, axis=0) for extreme in (np.min, np.max) for values in corners)
 

@@ -22,14 +22,12 @@ def buffer_size(width: int, height: int) -> int:
 @inline
 def _pixel_after(edge: float, size: int) -> int:
     """The first pixel whose centre lies beyond an edge, within the map."""
-    return np.int64(min(max(edge + 0.5, 0.0), np.float64(size)))
+    return int(min(max(edge + 0.5, 0.0), np.float64(size)))
 
 
 @kernel
-def _fill_cell(
-    near: np.ndarray, x: float, y: float, width: int, height: int, out: np.ndarray, count: int
-) -> int:
-    """Append the pixels that a cell covers; its corners are in pixels, with each edge's slope. Returns the new count."""
+def _fill_cell(near: np.ndarray, x: float, y: float, width: int, height: int, out: np.ndarray, count: int) -> int:
+    """Append the pixels that a cell covers, given its corners and its edges' slopes. Returns the new count."""
     own_column, own_row = math.floor(x), math.floor(y)
     own_pending = 0 <= own_column < width and 0 <= own_row < height
     bottom = top = 0.0
@@ -102,9 +100,7 @@ def cover(
                         _pixel_after(centre_x - half_x, width),
                         _pixel_after(centre_x + half_x, width),
                     )
-                    for row in range(
-                        _pixel_after(centre_y - half_y, height), _pixel_after(centre_y + half_y, height)
-                    ):
+                    for row in range(_pixel_after(centre_y - half_y, height), _pixel_after(centre_y + half_y, height)):
                         column = first
                         while column < last:
                             slot = np.uint64(count)

@@ -72,9 +72,7 @@ class MapPainter:
     def __init__(self, view: MapView) -> None:
         self.view = view
         pixels = (0, 0, view.width, view.height)
-        self.raster = Raster(
-            view.aggregate, view.width, view.height, pixels if view.footprints else view.extent
-        )
+        self.raster = Raster(view.aggregate, view.width, view.height, pixels if view.footprints else view.extent)
         self._extent = np.array(view.extent, "f8")
         self._wraps = not view.plane.pole
         self._buffers: tuple[np.ndarray, np.ndarray] | None = None
@@ -118,7 +116,9 @@ class MapPainter:
                 count, resume = _points(*samples, need, self._extent[0], self._wraps, resume, out, out_time)
             else:
                 frame = (self._extent, view.width, view.height, self._wraps, mesh.scratch())
-                count, resume = footprints.cover(*samples, *cells[:3], need, *frame, resume, out, out_time)
+                count, resume = footprints.cover(
+                    *samples, cells.joined, cells.reach, cells.steps, need, *frame, resume, out, out_time
+                )
             self.raster.add(out[0, :count], out[1, :count], out[2, :count], out_time)
 
 

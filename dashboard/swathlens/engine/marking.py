@@ -57,9 +57,7 @@ def choose_scans(
     """Set `scans`, and return their total count. `direction` is 1 for ascending, 0 for descending, -1 for both."""
     total = 0
     for scan in range(len(time)):
-        scans[scan] = (
-            (first <= time[scan]) & (time[scan] <= last) & ((direction < 0) | (ascending[scan] == direction))
-        )
+        scans[scan] = (first <= time[scan]) & (time[scan] <= last) & ((direction < 0) | (ascending[scan] == direction))
         total += counts[scan] * scans[scan]
     return total
 

@@ -90,20 +90,12 @@ def find_corners(
         row, column = 2 * (corner >> 1), 2 * ((corner + 1) >> 1 & 1)
         along, beside, diagonal = 3 * row + 1, 3 + column, 3 * row + column
         # At an edge the diagonal is extrapolated just as the neighbour does it, so that no crack opens.
-        pivot, opposite = (
-            (beside, 3 * (2 - row) + column) if near[beside, 2] else (along, 3 * row + 2 - column)
-        )
+        pivot, opposite = (beside, 3 * (2 - row) + column) if near[beside, 2] else (along, 3 * row + 2 - column)
         whole = near[along, 2] + near[beside, 2] + near[diagonal, 2] == 3
         mirrored = near[along, 2] + near[beside, 2] == 1 and near[opposite, 2]
         for axis in range(2):
             arms = near[along, axis] + near[beside, axis]
-            far = (
-                near[diagonal, axis]
-                if whole
-                else 2 * near[pivot, axis] - near[opposite, axis]
-                if mirrored
-                else arms
-            )
+            far = near[diagonal, axis] if whole else 2 * near[pivot, axis] - near[opposite, axis] if mirrored else arms
             near[CORNERS + corner, axis] = (arms + far) / 4
 
 

@@ -79,9 +79,7 @@ class Overview(Partial):
         timely, total = selection.scans_in_period(columns)
         visible = self.painter.visible_scans(columns, cache, timely) if self.painter else None
         _, marks, scans = selection.mark(record, cache, columns, timely, visible if linked else None)
-        self.digests[record.key] = Digest(
-            columns.track.coverage, columns.values.totals, columns.track.earliest
-        )
+        self.digests[record.key] = Digest(columns.track.coverage, columns.values.totals, columns.track.earliest)
         if self.wanted.summary:
             self.total += total
             marking.summarise(
@@ -112,9 +110,7 @@ class Overview(Partial):
         if not count:
             return Stats(0, math.nan, math.nan, math.nan, math.nan)
         mean, std = mean_and_std(count, total, squares)
-        return Stats(
-            int(count), float(mean), 0.0 if lowest == highest else float(std), float(lowest), float(highest)
-        )
+        return Stats(int(count), float(mean), 0.0 if lowest == highest else float(std), float(lowest), float(highest))
 
     def flagged(self, bit: int) -> int:
         return int(self.flag_words[np.arange(FLAG_WORDS) & bit != 0].sum())

@@ -67,9 +67,7 @@ def _nearest_in(
     places = marked.columns.track.places
     scans = region.scans_meeting(places.bounds, np.array(_box_around(*place, km), "f8"), True, marked.scans)
     table = table_of(marked, marked._replace(scans=scans).indices())
-    chords = np.linalg.norm(
-        unit_vectors(table["lon"], table["lat"]) - unit_vectors(*map(np.array, place)), axis=1
-    )
+    chords = np.linalg.norm(unit_vectors(table["lon"], table["lat"]) - unit_vectors(*map(np.array, place)), axis=1)
     if not chords.size or chord_to_km(chords.min()) > km:
         return None
     found = {name: values[chords.argmin()] for name, values in table.items()}
@@ -86,11 +84,7 @@ def probe(engine: Engine, plan: Plan, lon: float, lat: float, km: float, monitor
     if not passes:
         return None
     by_key = {record.key: record for record in records}
-    history = (
-        pd.DataFrame(passes)
-        .assign(granule=[by_key[found["key"]].name for found in passes])
-        .drop(columns="key")
-    )
+    history = pd.DataFrame(passes).assign(granule=[by_key[found["key"]].name for found in passes]).drop(columns="key")
     series = history.set_index("time").to_xarray()
     series["value"].attrs = plan.selection.variable.attrs
     best = min(passes, key=lambda found: found["distance_km"])
@@ -119,9 +113,7 @@ def _details(
                 "value": read(*term),
                 "units": layout.quantities[term.name].units,
                 "gigahertz": channel.gigahertz if (channel := product.channel(label)) else np.nan,
-                "quality": read(f"{label}_quality", own)
-                if f"{label}_quality" in layout.quantities
-                else np.nan,
+                "quality": read(f"{label}_quality", own) if f"{label}_quality" in layout.quantities else np.nan,
                 "lon": read("lon", term.channel),
                 "lat": read("lat", term.channel),
             }
@@ -130,9 +122,7 @@ def _details(
         others = [name for name in layout.quantities if name != "tb" and not name.startswith(RETRIEVALS)]
         ancillary = {name: read(name, own) for name in others if name not in FLAGS}
         channels = plan.selection.variable.channels
-        flags = tuple(
-            name for name in others if name in FLAGS and any(read(name, each) > 0 for each in channels)
-        )
+        flags = tuple(name for name in others if name in FLAGS and any(read(name, each) > 0 for each in channels))
         scan_line = unit_vectors(*(source.read_scan(Term(name, own), scan) for name in ("lon", "lat")))
     # Resampled channels share one footprint; a native retrieval is given the largest of its inputs'.
     beam = product.channel(f"{resolution[3:]}V") or product.channel(own or "") or product.channels[0]
@@ -155,6 +145,4 @@ def _ellipse(scan_line: np.ndarray, pixel: int, size_km: tuple[float, float]) ->
     turn = np.linspace(0, 2 * np.pi, 49)[:, None]
     offsets = size_km[0] * np.cos(turn) * np.cross(outward, centre) + size_km[1] * np.sin(turn) * outward
     x, y, z = (centre + offsets / 2 / EARTH_RADIUS_KM).T
-    return np.column_stack(
-        [wrap_longitude(np.degrees(np.arctan2(y, x))), np.degrees(np.arctan2(z, np.hypot(x, y)))]
-    )
+    return np.column_stack([wrap_longitude(np.degrees(np.arctan2(y, x))), np.degrees(np.arctan2(z, np.hypot(x, y)))])

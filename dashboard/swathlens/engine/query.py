@@ -96,9 +96,7 @@ class Query:
 def require_choice(name: str, value: Any, choices: Iterable[Any]) -> None:
     choices = list(choices)
     if value not in choices:
-        raise InputError(
-            f"{name} {value!r} is not one of {', '.join(str(c) for c in choices if c is not None)}"
-        )
+        raise InputError(f"{name} {value!r} is not one of {', '.join(str(c) for c in choices if c is not None)}")
 
 
 def parse_time(name: str, value: Any) -> np.datetime64 | None:
@@ -121,9 +119,7 @@ def parse_time(name: str, value: Any) -> np.datetime64 | None:
     ):
         stamp += pd.Timedelta(days=1, milliseconds=-1)
     instant = (stamp.tz_convert(None) if stamp.tzinfo else stamp).to_datetime64()
-    return next(
-        short for unit in ("s", "ms", "us", "ns") if (short := instant.astype(f"M8[{unit}]")) == instant
-    )
+    return next(short for unit in ("s", "ms", "us", "ns") if (short := instant.astype(f"M8[{unit}]")) == instant)
 
 
 def _names(value: Any) -> tuple[str, ...]:
@@ -158,9 +154,7 @@ def _bbox(values: Any) -> tuple[float, ...]:
     check_place("bbox", west, south)
     check_place("bbox", east, north)
     if south > north:
-        raise InputError(
-            f"bbox has south {south:g} above north {north:g}; the order is west, south, east, north"
-        )
+        raise InputError(f"bbox has south {south:g} above north {north:g}; the order is west, south, east, north")
     return west, south, east, north
 
 
@@ -177,9 +171,7 @@ def _range(name: str, values: Any) -> tuple[float | None, float | None]:
 def _polygon(values: Any) -> tuple[tuple[float, ...], ...]:
     if not isinstance(values, Iterable):
         raise InputError(f"polygon must be (longitude, latitude) pairs, not {values!r}")
-    vertices = tuple(
-        finite_numbers("a polygon's vertex", vertex, 2, "longitude, latitude") for vertex in values
-    )
+    vertices = tuple(finite_numbers("a polygon's vertex", vertex, 2, "longitude, latitude") for vertex in values)
     if not 3 <= len(vertices) <= MAX_VERTICES:
         raise InputError(f"polygon has {len(vertices)} vertices; it needs from 3 to {MAX_VERTICES:,}")
     for lon, lat in vertices:
@@ -196,10 +188,7 @@ def _fraction(name: str, value: Any) -> float:
 
 def _conditions(values: Any) -> tuple[tuple[str, tuple[float | None, float | None]], ...]:
     try:
-        pairs = [
-            (str(name), limits)
-            for name, limits in (values.items() if isinstance(values, Mapping) else values)
-        ]
+        pairs = [(str(name), limits) for name, limits in (values.items() if isinstance(values, Mapping) else values)]
     except (TypeError, ValueError):
         raise InputError(f"where must be like {{'18V': (180, 220)}}, not {values!r}") from None
     return tuple((name, _range(f"the range of {name}", limits)) for name, limits in pairs)

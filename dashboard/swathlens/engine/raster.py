@@ -53,9 +53,7 @@ def _compile(aggregate: str) -> _Pipeline:
     create, info, append, _, _, stage_2, stage_2_functions, _ = compile_components(
         reduction, schema, glyph, antialias=False, cuda=False, partitioned=False
     )
-    extend = glyph._build_extend(
-        LinearAxis.mapper, LinearAxis.mapper, info, append, stage_2, stage_2_functions
-    )
+    extend = glyph._build_extend(LinearAxis.mapper, LinearAxis.mapper, info, append, stage_2, stage_2_functions)
     extend(create((1, 1)), _frame(**columns), (1.0, 0.0, 1.0, 0.0), (0.0, 1.0, 0.0, 1.0))
     return _Pipeline(create, extend)
 

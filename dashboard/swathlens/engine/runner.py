@@ -39,9 +39,7 @@ OnFailure = Callable[[GranuleError], None]
 
 
 class Runner(Protocol):
-    def fold(
-        self, start: Callable[[], P], records: Sequence[Record], monitor: Monitor, failed: OnFailure
-    ) -> P: ...
+    def fold(self, start: Callable[[], P], records: Sequence[Record], monitor: Monitor, failed: OnFailure) -> P: ...
 
     def stream(
         self,
@@ -68,9 +66,7 @@ class ThreadRunner:
     def __init__(self, cache: ColumnCache) -> None:
         self._cache = cache
 
-    def fold(
-        self, start: Callable[[], P], records: Sequence[Record], monitor: Monitor, failed: OnFailure
-    ) -> P:
+    def fold(self, start: Callable[[], P], records: Sequence[Record], monitor: Monitor, failed: OnFailure) -> P:
         """One answer over all the records, in no set order."""
         pending = deque(records)
         lanes = [start() for _ in range(max(min(CORES, len(records)), 1))]

@@ -70,9 +70,7 @@ def sample_tables(engine: Engine, plan: Plan, monitor: Monitor, skipped: list[Sk
     def complete(key: str, table: Table, flags: np.ndarray) -> Table:
         table = {name if column == "value" else column: values for column, values in table.items()}
         table["granule"] = np.full(len(flags), positions.get(key, 0), "i4")
-        return table | {
-            flag: flags & FLAG_BITS[flag] != 0 for flag in offered_flags(plan.layout) if flag != name
-        }
+        return table | {flag: flags & FLAG_BITS[flag] != 0 for flag in offered_flags(plan.layout) if flag != name}
 
     yield complete("", empty_table(), np.zeros(0, "u2"))
     for found in engine.stream(plan, partial(_extract, plan.selection), monitor, skipped):
@@ -90,10 +88,7 @@ def provenance(plan: Plan, skipped: Iterable[Skipped] = ()) -> dict[str, str]:
         "sources": "\n".join(record.name for record in plan.records),
         "comment": "\n".join([*([SIMULATED] if plan.simulated else []), *plan.notices]),
         "skipped": "\n".join(
-            f"{record.name}: {cause}"
-            for path, cause in skipped
-            for record in plan.records
-            if record.path == path
+            f"{record.name}: {cause}" for path, cause in skipped for record in plan.records if record.path == path
         ),
     }
     return {name: text for name, text in attrs.items() if text}

@@ -84,9 +84,7 @@ def scatter(engine: Engine, plan: Plan, width: int, height: int, monitor: Monito
     )  # fmt: skip
     spans = value_span(engine, plan, monitor), value_span(engine, engine.plan(swapped), monitor)
     start = partial(_Scatter, plan.selection, ColumnSpec(query.resolution, other), spans, (width, height))
-    density = engine.fold(plan, start, monitor)[0].density.to_array(
-        plan.selection.variable.attrs, other.attrs
-    )
+    density = engine.fold(plan, start, monitor)[0].density.to_array(plan.selection.variable.attrs, other.attrs)
     return density.assign_attrs(notices=plan.notices)
 
 

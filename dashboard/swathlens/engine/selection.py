@@ -159,9 +159,7 @@ def make_plan(
     holding = contents.holdings[product]
     resolution = query.resolution.capitalize()
     if resolution not in holding.layouts:
-        raise InputError(
-            f"{product} has no resolution {query.resolution!r}; it has {', '.join(holding.layouts)}"
-        )
+        raise InputError(f"{product} has no resolution {query.resolution!r}; it has {', '.join(holding.layouts)}")
     layout, owner = holding.layouts[resolution], f"{product} at {resolution}"
     text = default_variable(product, layout) if query.variable is None else query.variable
     variable = resolve_variable(text, layout, owner)
@@ -174,9 +172,7 @@ def make_plan(
     period = period or period_of(query.start, query.end)
     records = records_of(contents, query, period)
     layouts = {record.layouts.get(resolution) for record in records}
-    usable = {
-        found for found in layouts if all(each.is_in(found) for each in (variable, *conditions, *others))
-    }
+    usable = {found for found in layouts if all(each.is_in(found) for each in (variable, *conditions, *others))}
     notices = []
     if usable != layouts:
         complete = [record for record in records if record.layouts.get(resolution) in usable]
@@ -184,11 +180,7 @@ def make_plan(
             f"{len(records) - len(complete)} granules lack {variable.text} at {resolution} and are left out."
         )
         records = complete
-    graded = [
-        f"{name}_quality"
-        for name, _ in variable.terms
-        if name in RETRIEVALS and query.max_quality is not None
-    ]
+    graded = [f"{name}_quality" for name, _ in variable.terms if name in RETRIEVALS and query.max_quality is not None]
     for name in (*query.exclude, *graded):
         if any(found is not None and name not in found.quantities for found in usable):
             notices.append(f"Some granules lack {name}; that filter keeps all their samples.")

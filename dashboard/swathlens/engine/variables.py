@@ -75,9 +75,7 @@ def presets(layout: Layout) -> dict[tuple[str, str], str]:
     channels = layout.channels if "tb" in layout.quantities else ()
     bands = [channel[:-1] for channel in channels if channel[-1] == "V" and f"{channel[:-1]}H" in channels]
     found = {("Polarisation difference", band): f"tb{band}v - tb{band}h" for band in bands}
-    found |= {
-        ("Polarisation ratio", band): f"(tb{band}v - tb{band}h) / (tb{band}v + tb{band}h)" for band in bands
-    }
+    found |= {("Polarisation ratio", band): f"(tb{band}v - tb{band}h) / (tb{band}v + tb{band}h)" for band in bands}
     for high in ("37", "36", "23"):
         if {f"{high}V", "18V"} <= set(channels):
             found["Gradient ratio", f"{high}V/18V"] = f"(tb{high}v - tb18v) / (tb{high}v + tb18v)"

@@ -48,18 +48,14 @@ def replacing(catalogue: Catalogue, path: Path) -> Iterator[Path]:
             os.fsync(file.fileno())
         hidden.replace(target)
     except OSError as error:
-        cause = (
-            "its folder does not exist" if isinstance(error, FileNotFoundError) else error.strerror or error
-        )
+        cause = "its folder does not exist" if isinstance(error, FileNotFoundError) else error.strerror or error
         raise InputError(f"cannot write {path}: {cause}") from error
     finally:
         if hidden.exists():
             hidden.unlink()
 
 
-def export_selection(
-    engine: Engine, query: Query, path: Path, degrees: float | None, monitor: Monitor
-) -> None:
+def export_selection(engine: Engine, query: Query, path: Path, degrees: float | None, monitor: Monitor) -> None:
     """The samples as NetCDF or CSV, or with `degrees` their grid as NetCDF, GeoTIFF or CSV."""
     kind = format_of(path, ("nc", "csv", "tif"))
     if kind == "tif" and degrees is None:
@@ -80,9 +76,7 @@ def export_selection(
 
             write_geotiff(hidden, grid(engine, plan, degrees, monitor))
         else:
-            (netcdf.write_grid if kind == "nc" else csv_table.write_grid)(
-                hidden, grid(engine, plan, degrees, monitor)
-            )
+            (netcdf.write_grid if kind == "nc" else csv_table.write_grid)(hidden, grid(engine, plan, degrees, monitor))
 
 
 def export_picture(
@@ -114,9 +108,7 @@ def convert_granules(engine: Engine, query: Query, path: Path, monitor: Monitor)
     if path.suffix and not path.is_dir():
         format_of(path, ("nc",))
         if len(records) > 1:
-            raise InputError(
-                f"there are {len(records)} granules, so the output must be a folder, not {path.name}"
-            )
+            raise InputError(f"there are {len(records)} granules, so the output must be a folder, not {path.name}")
     else:
         check_outside_data(engine.catalogue, path)
         targets = [path / f"{Path(record.name).stem}.nc" for record in records]

@@ -29,13 +29,9 @@ def write_table(
     sources = np.array([inert(name) for name in known.get("sources", "").split("\n")], object)
     tables = iter(tables)
     first = next(tables)
-    about: dict[str, Any] = {
-        key: json.loads(text) if key.endswith("query") else text for key, text in known.items()
-    }
+    about: dict[str, Any] = {key: json.loads(text) if key.endswith("query") else text for key, text in known.items()}
     about["units"] = {name: attrs[name]["units"] for name in first if "units" in attrs[name]}
-    if (
-        "granule" in first
-    ):  # each row names its own source, and a spreadsheet's cell cannot hold a year's list
+    if "granule" in first:  # each row names its own source, and a spreadsheet's cell cannot hold a year's list
         about.pop("sources", None)
     pending = json.dumps(about, ensure_ascii=False)
     with path.open("w", encoding="utf-8", newline="") as file:
@@ -53,9 +49,7 @@ def _as_text(name: str, values: np.ndarray, sources: np.ndarray) -> np.ndarray:
         return sources[values]
     if values.dtype.kind == "M":
         distinct, which = np.unique(values, return_inverse=True)
-        return np.where(np.isnat(distinct), "", np.datetime_as_string(distinct, "ms", "UTC")).astype(object)[
-            which
-        ]
+        return np.where(np.isnat(distinct), "", np.datetime_as_string(distinct, "ms", "UTC")).astype(object)[which]
     if values.dtype.kind == "O":
         return np.array([inert(text) for text in values], object)
     return values.astype("u1") if values.dtype == bool else values

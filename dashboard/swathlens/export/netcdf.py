@@ -35,16 +35,12 @@ def _set_attrs(target: Any, attrs: Mapping[Any, Any]) -> None:
         name = _cf_name(str(key))
         while name in target.attrs:  # two names in another script may differ only in what was dropped
             name += "_"
-        value = (
-            "\n".join(value) if isinstance(value, list) and all(isinstance(v, str) for v in value) else value
-        )
+        value = "\n".join(value) if isinstance(value, list) and all(isinstance(v, str) for v in value) else value
         if not isinstance(value, str):
             target.attrs[name] = value
         elif value:
             # Classic characters where they will do: older tools cannot read string attributes.
-            target.attrs[name] = (
-                np.bytes_(value) if value.isascii() else value.encode(errors="replace").decode()
-            )
+            target.attrs[name] = np.bytes_(value) if value.isascii() else value.encode(errors="replace").decode()
 
 
 def _finish(file: h5netcdf.File, attrs: Mapping[Any, Any]) -> None:
@@ -73,11 +69,7 @@ def _create(
         attrs |= {"flag_values": np.array([0, 1], "i1"), "flag_meanings": "not_set set"}
     if attrs.get("units") in ("K", "degC"):
         measured = (
-            "on_scale"
-            if "standard_name" in attrs
-            else "difference"
-            if name in ("std", "difference")
-            else "unknown"
+            "on_scale" if "standard_name" in attrs else "difference" if name in ("std", "difference") else "unknown"
         )
         attrs["units_metadata"] = f"temperature: {measured}"
     stored = _encode(np.zeros(0, dtype)).dtype
@@ -85,9 +77,7 @@ def _create(
         variable = file.create_variable(name, dims, h5py.string_dtype(), **options)
     else:
         fill = stored.type(np.nan) if stored.kind == "f" and dims != (name,) and attrs else None
-        variable = file.create_variable(
-            name, dims, stored, fillvalue=fill, **(_PACKING if dims else {}), **options
-        )
+        variable = file.create_variable(name, dims, stored, fillvalue=fill, **(_PACKING if dims else {}), **options)
     _set_attrs(variable, attrs)
     return variable
 
@@ -170,9 +160,7 @@ def _add_resolution(file: h5netcdf.File, dataset: xr.Dataset, suffix: str) -> No
         if variable_name(name) in file.variables:
             continue
         attrs = dict(variable.attrs)
-        if name not in dataset.coords and (
-            coords := [variable_name(coord) for coord in dataset[name].coords]
-        ):
+        if name not in dataset.coords and (coords := [variable_name(coord) for coord in dataset[name].coords]):
             attrs["coordinates"] = " ".join(coords)
         values = variable.compute().values  # of a copy, so that only one variable is in memory at a time
         values = np.char.decode(values, "utf-8", "replace") if values.dtype.kind == "S" else values

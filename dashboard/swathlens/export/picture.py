@@ -33,10 +33,7 @@ def write_picture(
     color_range: tuple[float, float] | None, monitor: Monitor,
 ) -> None:  # fmt: skip
     require_choice("colormap", colormap, (*colours.COLOUR_MAPS, None))
-    if (
-        color_range
-        and not np.diff(finite_numbers("color_range", color_range, 2, "a low and a high number"))[0] > 0
-    ):
+    if color_range and not np.diff(finite_numbers("color_range", color_range, 2, "a low and a high number"))[0] > 0:
         raise InputError(f"color_range must run from low to high, not {color_range}")
     variable = plan.selection.variable
     left, bottom, right, top = view.extent
@@ -48,9 +45,7 @@ def write_picture(
     with _drawing:
         figure = Figure((max(width / _DPI, 5) + 1.7, max(height / _DPI, 2) + 1.2), _DPI, layout="compressed")
         axes = figure.add_subplot(xlim=(left, right), ylim=(bottom, top), aspect="equal")
-        _draw_values(
-            axes, plan, result, view, colormap or colours.default_colour_map(variable, aggregate), color_range
-        )
+        _draw_values(axes, plan, result, view, colormap or colours.default_colour_map(variable, aggregate), color_range)
         _draw_geography(axes, view)
         _write_titles(axes, plan, result, aggregate)
         attrs = provenance(plan, result.skipped)
@@ -84,14 +79,11 @@ def _draw_values(
     bar.set_label(title, fontsize=9, parse_math=False)
     bar.ax.tick_params(labelsize=8)
     if classed:
-        bar.set_ticks(
-            range(len(shades)), labels=[meaning.replace("_", " ") for _, meaning in quantity.classes]
-        )
+        bar.set_ticks(range(len(shades)), labels=[meaning.replace("_", " ") for _, meaning in quantity.classes])
 
 
 def _draw_geography(axes: Any, view: MapView) -> None:
-    level = land.level_for(view.projection, (view.extent[2] - view.extent[0]) / view.width)
-    filled, coasts = land.outlines(view.projection, view.extent, level)
+    filled, coasts = land.outlines(view.projection, view.extent, (view.extent[2] - view.extent[0]) / view.width)
     if len(filled):
         axes.add_artist(PathPatch(Outline(filled), facecolor="#e4e2dc", linewidth=0, zorder=1))
     axes.plot(*coasts.T, color="#1c2330", linewidth=0.35, zorder=3)
@@ -114,7 +106,9 @@ def _draw_geography(axes: Any, view: MapView) -> None:
 
 def _write_titles(axes: Any, plan: Plan, result: Result, aggregate: str) -> None:
     query = plan.query
-    title = f"{PRODUCTS[str(query.product)].title}  ·  {plan.selection.variable.quantity.long_name}  ·  {query.resolution}"
+    title = (
+        f"{PRODUCTS[str(query.product)].title}  ·  {plan.selection.variable.quantity.long_name}  ·  {query.resolution}"
+    )
     axes.set_title(
         title + ("  ·  SIMULATED" if plan.simulated else ""),
         loc="left",
@@ -128,8 +122,7 @@ def _write_titles(axes: Any, plan: Plan, result: Result, aggregate: str) -> None
         ends = max(first, plan.records[0].start), min(last, max(record.end for record in plan.records))
         facts.insert(
             0,
-            " to ".join(str(np.datetime64(end, "ns").astype("M8[m]")).replace("T", " ") for end in ends)
-            + " UTC",
+            " to ".join(str(np.datetime64(end, "ns").astype("M8[m]")).replace("T", " ") for end in ends) + " UTC",
         )
     facts += [query.direction] if query.direction else []
     facts += [f"without {', '.join(query.exclude)}"] if query.exclude else []

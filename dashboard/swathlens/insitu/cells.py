@@ -60,9 +60,7 @@ def _split(text: str, delimiter: str) -> Iterator[Row]:
     try:
         for cells in reader:
             # A stray quote swallows every line up to the next one, and their records with them.
-            if any(
-                part.count(delimiter) >= 3 for cell in cells if "\n" in cell for part in cell.split("\n")[1:]
-            ):
+            if any(part.count(delimiter) >= 3 for cell in cells if "\n" in cell for part in cell.split("\n")[1:]):
                 raise InputError(f"a quote on line {line + 1} is not closed")
             yield line + 1, [cell.strip() for cell in cells]
             line = reader.line_num
@@ -80,17 +78,13 @@ def _decode(data: bytes) -> str:
             return data.decode(encoding, "replace")
     start = data[:2000]
     if start.count(0) > len(start) / 5:
-        return data.decode(
-            "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be", "replace"
-        )
+        return data.decode("utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be", "replace")
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
         # Chinese characters are pairs of high bytes; Western accents and degree signs mostly stand alone.
         runs = [len(run) for run in re.findall(rb"[\x80-\xff]+", data[:100_000])]
-        return data.decode(
-            "gb18030" if 2 * sum(run > 1 for run in runs) >= len(runs) else "cp1252", "replace"
-        )
+        return data.decode("gb18030" if 2 * sum(run > 1 for run in runs) >= len(runs) else "cp1252", "replace")
 
 
 def _worksheets(data: bytes) -> list[Sheet]:
@@ -114,9 +108,7 @@ def _worksheets(data: bytes) -> list[Sheet]:
 def _worksheet_rows(sheet: Any) -> Iterator[Row]:
     sheet.reset_dimensions()  # some writers declare them wrongly
     try:
-        for number, cells in enumerate(
-            islice(sheet.iter_rows(values_only=True), MAX_ROWS + HEAD_ROWS + 1), 1
-        ):
+        for number, cells in enumerate(islice(sheet.iter_rows(values_only=True), MAX_ROWS + HEAD_ROWS + 1), 1):
             yield number, [_cell_text(cell) for cell in cells[:_MAX_COLUMNS]]
     except Exception as error:
         raise InputError(f"its worksheet {sheet.title!r} is damaged ({error})") from None

@@ -71,18 +71,14 @@ def _column(index: int, title: str) -> Column:
     else:
         for cut in re.finditer(r"[\s_/,]+|(?=°)", text):
             tail = text[cut.end() :]
-            if cut.start() and (
-                known_unit(tail) or re.fullmatch(r"(?i)utc.*|gmt.*|bjt|local|deg\w*|°?[nsew]?", tail)
-            ):
+            if cut.start() and (known_unit(tail) or re.fullmatch(r"(?i)utc.*|gmt.*|bjt|local|deg\w*|°?[nsew]?", tail)):
                 text, unit = text[: cut.start()], tail
                 break
     return Column(index, title, re.sub(r"[\W_]", "", text.lower()), unit.strip())
 
 
 def _named(columns: list[Column], role: str) -> list[Column]:
-    return next(
-        (found for names in _NAMES[role] if (found := [c for c in columns if c.name in names.split()])), []
-    )
+    return next((found for names in _NAMES[role] if (found := [c for c in columns if c.name in names.split()])), [])
 
 
 def _chosen(columns: list[Column], title: str) -> list[Column]:
@@ -95,34 +91,24 @@ def find_header(sheets: list[Sheet], choices: dict[str, str]) -> tuple[Sheet, He
     candidates = []
     for sheet in sheets:
         for position, (line, cells) in enumerate(sheet.head):
-            if (
-                sum(map(bool, cells)) < 3
-                or sum(parse_number(cell) is not None for cell in cells) > len(cells) / 3
-            ):
+            if sum(map(bool, cells)) < 3 or sum(parse_number(cell) is not None for cell in cells) > len(cells) / 3:
                 continue
             header = Header(position, line, [_column(index, cell) for index, cell in enumerate(cells)])
             named = sum(
-                bool(
-                    _chosen(header.columns, choices[role])
-                    if role in choices
-                    else _named(header.columns, role)
-                )
+                bool(_chosen(header.columns, choices[role]) if role in choices else _named(header.columns, role))
                 for role in ("lat", "lon")
             )
             # A header has records under it, about as wide as itself.
             below = [row for _, row in sheet.head[position + 1 : position + 6]]
             fits = any(
-                2 * len(row) > len(cells) and sum(parse_number(cell) is not None for cell in row) >= 2
-                for row in below
+                2 * len(row) > len(cells) and sum(parse_number(cell) is not None for cell in row) >= 2 for row in below
             )
             if named == 2 or fits:
                 candidates.append((named, fits, sheet, header))
     if not candidates:
         if not any(sheet.head for sheet in sheets):
             raise InputError("it is empty")
-        raise InputError(
-            "it has no header row; it needs one that names time, latitude, longitude and a value"
-        )
+        raise InputError("it has no header row; it needs one that names time, latitude, longitude and a value")
     best = max(candidates, key=lambda candidate: candidate[:2])
     return best[2], best[3]
 
@@ -134,9 +120,7 @@ def _refusal(header: Header, role: str, cause: str) -> InputError:
 
 def _single(header: Header, role: str, found: list[Column]) -> Column:
     if len(found) > 1:
-        raise _refusal(
-            header, role, f"{' and '.join(repr(column.title) for column in found)} could each be the {role}"
-        )
+        raise _refusal(header, role, f"{' and '.join(repr(column.title) for column in found)} could each be the {role}")
     if not found:
         raise _refusal(header, role, f"no column on line {header.line} is recognisably the {role}")
     return found[0]
@@ -177,18 +161,12 @@ def time_columns(header: Header, choices: dict[str, str]) -> list[Column]:
     return parts if len(parts) >= 4 else [_single(header, "time", dates)]
 
 
-def value_column(
-    header: Header, quantity: str, choices: dict[str, str], spare_numeric: list[Column]
-) -> Column:
+def value_column(header: Header, quantity: str, choices: dict[str, str], spare_numeric: list[Column]) -> Column:
     """By the quantity's name, else a general name, else the only column of numbers left over."""
     if chosen := _pick(header, "value", choices):
         return chosen
-    found = (_named(header.columns, quantity) if quantity in _NAMES else []) or _named(
-        header.columns, "value"
-    )
+    found = (_named(header.columns, quantity) if quantity in _NAMES else []) or _named(header.columns, "value")
     if not found:
         foreign = [column for other in _QUANTITIES for column in _named(header.columns, other)]
-        found = [
-            c for c in spare_numeric if c.name and c not in foreign and c.name not in _BOOKKEEPING.split()
-        ]
+        found = [c for c in spare_numeric if c.name and c not in foreign and c.name not in _BOOKKEEPING.split()]
     return _single(header, "value", found)

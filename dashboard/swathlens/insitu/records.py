@@ -62,17 +62,13 @@ class _Reader:
     def __init__(self, data: bytes, options: TableOptions) -> None:
         self.options = options
         sheet, self.header = headers.find_header(sheets(data), options.columns)
-        self.lat, self.lon = (
-            headers.position_column(self.header, role, options.columns) for role in ("lat", "lon")
-        )
+        self.lat, self.lon = (headers.position_column(self.header, role, options.columns) for role in ("lat", "lon"))
         self.time = headers.time_columns(self.header, options.columns)
         titles = [column.title for column in self.header.columns]
         # A header comes again where files were joined.
         self.rows: list[Row] = [row for row in sheet.rows_after(self.header.position) if row[1] != titles]
         self.units_row: list[str] = []
-        if self.rows and not any(
-            re.search(r"\d", _cell(self.rows[0][1], column)) for column in (self.lat, self.lon)
-        ):
+        if self.rows and not any(re.search(r"\d", _cell(self.rows[0][1], column)) for column in (self.lat, self.lon)):
             cells = self.rows[0][1]
             if not any(values.parse_number(cell) not in (None, 1) or times.has_date(cell) for cell in cells):
                 self.units_row = self.rows.pop(0)[1]
@@ -103,9 +99,7 @@ class _Reader:
         label = " ".join(f"{column.title} {self._unit(column)}" for column in self.time)
         given = self.options.utc_offset
         offset = times.declared_offset(label) if given is None else times.parse_offset(str(given)) or 0
-        return times.parse_times(
-            texts, self.lines.tolist(), self._unit(self.time[-1]), offset, self.options.date_order
-        )
+        return times.parse_times(texts, self.lines.tolist(), self._unit(self.time[-1]), offset, self.options.date_order)
 
     def _values(self, column: Column, target: str) -> tuple[np.ndarray, str]:
         """In the target's unit, with inf for text that is neither a number nor a marker."""
@@ -138,9 +132,7 @@ class _Reader:
             alike = known[(value[known] > low) & (value[known] < high)]
             if 4 * len(alike) > len(known):
                 example = f"{self._texts(column)[alike[0]]!r} on line {self.lines[alike[0]]}"
-                raise InputError(
-                    f"{column.title!r} looks like {name} ({example}); if it is, say so (--units {unit})"
-                )
+                raise InputError(f"{column.title!r} looks like {name} ({example}); if it is, say so (--units {unit})")
 
     def read(self, name: str, quantity: str, units: str) -> Records:
         station = headers.station_column(self.header)
@@ -168,8 +160,7 @@ class _Reader:
         }
         usable, unusable = np.ones(len(lat), bool), {}
         notices = [
-            f"Values are from the column {column.title!r}, "
-            + (f"in {declared}." if declared else f"taken as {units}.")
+            f"Values are from the column {column.title!r}, " + (f"in {declared}." if declared else f"taken as {units}.")
         ]
         for reason, faulty in faults.items():
             if (found := np.flatnonzero(faulty & usable)).size:
@@ -178,9 +169,7 @@ class _Reader:
             usable &= ~faulty
         if not usable.any():
             causes = ", ".join(f"{reason} ({count})" for reason, count in unusable.items())
-            raise InputError(
-                f"no record is usable: {causes}. Line {self.lines[0]} reads {self.rows[0][1][:12]}"
-            )
+            raise InputError(f"no record is usable: {causes}. Line {self.lines[0]} reads {self.rows[0][1][:12]}")
         table = {
             "line": self.lines,
             "time": time,
@@ -199,8 +188,8 @@ def _cell(cells: list[str], column: Column) -> str:
 
 def _join_time(*parts: str) -> str:
     if len(parts) > 2:
-        year, month, day, *clock = (part.removesuffix(".0") for part in parts)
-        return f"{('19' if year >= '70' else '20') * (len(year) == 2)}{year}-{month}-{day} {':'.join(clock)}"
+        year, month, day, *units = (part.removesuffix(".0") for part in parts)
+        return f"{('19' if year >= '70' else '20') * (len(year) == 2)}{year}-{month}-{day} {':'.join(units)}"
     if len(parts) == 1 or (len(parts[1]) > 8 and times.has_date(parts[1])):
         return parts[-1]
     date, clock = parts

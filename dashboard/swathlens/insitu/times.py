@@ -19,20 +19,15 @@ _CLOCK = (
     r"(?:[:.分](?P<second>\d{1,2}(?:[.,]\d+)?)?秒?)?)?\s*(?P<half>[ap]\.?m\.?)?)?"
 )
 _PACKED_CLOCK = r"(?:[\st_]*(?P<hour>\d\d)(?::?(?P<minute>\d\d)(?::?(?P<second>\d\d(?:\.\d+)?))?)?)?"
-_YEAR_FIRST = (
-    r"(?P<year>\d{4})\s*[-/.年]\s*(?P<month>\d{1,2}|[a-z]{3,9})\s*[-/.月]\s*(?P<day>\d{1,2})(?!\d)日?"
-)
+_YEAR_FIRST = r"(?P<year>\d{4})\s*[-/.年]\s*(?P<month>\d{1,2}|[a-z]{3,9})\s*[-/.月]\s*(?P<day>\d{1,2})(?!\d)日?"
 _SPELLINGS = [
-    re.compile(
-        rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?{pattern}\s*(?P<zone>[a-z]*\s*(?:[+-][\d:]+)?)"
-    )
+    re.compile(rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?{pattern}\s*(?P<zone>[a-z]*\s*(?:[+-][\d:]+)?)")
     for pattern in (
         _YEAR_FIRST + _CLOCK,
         _YEAR_FIRST + _PACKED_CLOCK,
         r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)" + _PACKED_CLOCK,
         r"(?P<first>\d{1,2})(?P<mark>[-/.])(?P<middle>\d{1,2})[-/.](?P<year>\d{4}|\d\d)(?!\d)" + _CLOCK,
-        r"(?P<day>\d{1,2})(?:st|nd|rd|th|\.)?[-\s]*(?P<month>[a-z]{3,9})[-\s.,]*(?P<year>\d{4}|\d\d)(?!\d)"
-        + _CLOCK,
+        r"(?P<day>\d{1,2})(?:st|nd|rd|th|\.)?[-\s]*(?P<month>[a-z]{3,9})[-\s.,]*(?P<year>\d{4}|\d\d)(?!\d)" + _CLOCK,
         r"(?P<month>[a-z]{3,9})[-\s.]*(?P<day>\d{1,2})(?:st|nd|rd|th)?[-\s,]+(?P<year>\d{4})" + _CLOCK,
     )
 ]
@@ -58,9 +53,7 @@ def declared_offset(label: str) -> float:
     if match := re.search(r"(?:utc|gmt)\s*[+-][\d:]+", label):
         return parse_offset(match[0]) or 0
     if re.search(r"local|当地|本地|\b(?:[cemp][sd]t|lst|ldt|cest|cet|jst|ist)\b", label):
-        raise InputError(
-            f"the time column is in local time ({label.strip()!r}); give its offset (--utc-offset)"
-        )
+        raise InputError(f"the time column is in local time ({label.strip()!r}); give its offset (--utc-offset)")
     return 0
 
 
@@ -74,11 +67,7 @@ def has_date(text: str) -> bool:
 
 def _day_first(parsed: dict[str, Parts | None], lines: dict[str, int], order: str | None) -> bool:
     """For dates that end in the year. One date that can be read only one way settles it for the column."""
-    pairs = {
-        text: (int(str(p["first"])), int(str(p["middle"])))
-        for text, p in parsed.items()
-        if p and p.get("first")
-    }
+    pairs = {text: (int(str(p["first"])), int(str(p["middle"]))) for text, p in parsed.items() if p and p.get("first")}
     if order or not pairs:
         return order != "month-first"
     day_first = next((text for text, (first, middle) in pairs.items() if first > 12 >= middle), None)
@@ -89,9 +78,7 @@ def _day_first(parsed: dict[str, Parts | None], lines: dict[str, int], order: st
             f"and month-first ({month_first!r}, line {lines[month_first]})"
         )
     doubtful = [
-        text
-        for text, (first, middle) in pairs.items()
-        if first != middle and (parsed[text] or {})["mark"] != "."
+        text for text, (first, middle) in pairs.items() if first != middle and (parsed[text] or {})["mark"] != "."
     ]
     if doubtful and not (day_first or month_first):
         raise InputError(
@@ -111,9 +98,7 @@ def _seconds(parts: Parts, day_first: bool, offset: float) -> float:
     date = datetime.date(
         year, int(str(month)) if str(month).isdigit() else _MONTHS.index(str(month)[:3]) + 1, int(str(day))
     )
-    hour, minute, second = (
-        float((parts[name] or "0").replace(",", ".")) for name in ("hour", "minute", "second")
-    )
+    hour, minute, second = (float((parts[name] or "0").replace(",", ".")) for name in ("hour", "minute", "second"))
     if half := parts.get("half") or parts.get("before"):
         hour = hour % 12 + 12 * (half[0] in "p下")
     zone = parse_offset(parts["zone"]) if parts["zone"] else offset

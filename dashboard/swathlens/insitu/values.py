@@ -24,9 +24,7 @@ _NUMBER = r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[+-]?\d+)?"
 _SEXAGESIMAL = re.compile(
     rf"([nsew])?\s*({_NUMBER})\s*(?:[°度d:]\s*(?:({_NUMBER})\s*['′分:]?\s*(?:({_NUMBER})\s*(?:\"|''|′′|秒)?)?)?)?\s*([nsew])?"
 )
-MISSING_WORDS = frozenset(
-    ["", "nan", "na", "n/a", "#n/a", "null", "none", "mm", "-", "--", "/", "缺测", "missing"]
-)
+MISSING_WORDS = frozenset(["", "nan", "na", "n/a", "#n/a", "null", "none", "mm", "-", "--", "/", "缺测", "missing"])
 
 
 def tidy(text: str) -> str:
@@ -51,11 +49,7 @@ def parse_number(text: str) -> float | None:
 def split_unit(text: str) -> tuple[float | None, str]:
     """A number, and the known unit written after it, if any."""
     number = parse_number(text)
-    if (
-        number is None
-        and (match := re.fullmatch(rf"({_NUMBER})\s*(.+)", tidy(text)))
-        and known_unit(match[2])
-    ):
+    if number is None and (match := re.fullmatch(rf"({_NUMBER})\s*(.+)", tidy(text))) and known_unit(match[2]):
         return parse_number(match[1]), match[2]
     return number, ""
 

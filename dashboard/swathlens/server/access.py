@@ -70,9 +70,7 @@ class Access:
         if self.password_file:
             _check_passwords(self.password_file)
             return options | {"basic_auth": str(self.password_file.resolve())}
-        client_id, client_secret = (
-            _required(f"SWATHLENS_OAUTH_{name}") for name in ("CLIENT_ID", "CLIENT_SECRET")
-        )
+        client_id, client_secret = (_required(f"SWATHLENS_OAUTH_{name}") for name in ("CLIENT_ID", "CLIENT_SECRET"))
         base = (self.public_url or f"http://localhost:{port}").rstrip("/")
         return options | {
             "oauth_provider": self.oauth_provider or "generic",

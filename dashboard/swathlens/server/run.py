@@ -42,9 +42,7 @@ class PasswordLogin(BasicLoginHandler):
         if "next" not in self.request.arguments:
             home = f"{self.application.prefix}/"
             retrying = "error" in self.request.arguments
-            self.request.arguments["next"] = [
-                (self.get_cookie("next_url", home) if retrying else home).encode()
-            ]
+            self.request.arguments["next"] = [(self.get_cookie("next_url", home) if retrying else home).encode()]
 
     def set_current_user(self, user: str) -> None:
         log.info("%r signed in from %s", user, self.request.remote_ip)
@@ -78,15 +76,25 @@ async def _serve(site: Site, access: Access, port: int, open_browser: bool, opti
         pn.state.encryption = Fernet(key)
     try:
         server = get_server(
-            {"/": site.page}, port, access.address, access.allowed_origins(port), IOLoop.current(),
-            title="SwathLens", location=False, prefix=access.prefix, use_xheaders=bool(access.public_url),
-            extra_patterns=[("/health", Health, {"site": site}), *([("/login", PasswordLogin)] if access.password_file else [])],
-            check_unused_sessions_milliseconds=2_000, unused_session_lifetime_milliseconds=15_000, **options,
-        )  # fmt: skip
+            {"/": site.page},
+            port,
+            access.address,
+            access.allowed_origins(port),
+            IOLoop.current(),
+            title="SwathLens",
+            location=False,
+            prefix=access.prefix,
+            use_xheaders=bool(access.public_url),
+            extra_patterns=[
+                ("/health", Health, {"site": site}),
+                *([("/login", PasswordLogin)] if access.password_file else []),
+            ],
+            check_unused_sessions_milliseconds=2_000,
+            unused_session_lifetime_milliseconds=15_000,
+            **options,
+        )
     except OSError as error:
-        raise InputError(
-            f"cannot listen on {access.address} port {port}: {error.strerror or error}"
-        ) from error
+        raise InputError(f"cannot listen on {access.address} port {port}: {error.strerror or error}") from error
     stop_on_signals()  # Panel has just taken SIGINT for itself
     server.start()
     later = threading.Timer(10, site.finish_warming)  # once the first visitor has the page

@@ -38,8 +38,6 @@ class Site:
         self._spares: deque[tuple[int, Page]] = deque(maxlen=1)  # with the archive's revision when built
         self._visits: WeakSet[Visit] = WeakSet()
         self._restock: threading.Timer | None = None
-        # Kernels hand the interpreter back often; each time they would wait out the default 5 ms.
-        sys.setswitchinterval(0.0005)
         engine.watcher.add(self)
 
     def archive_changed(self) -> None:
@@ -80,22 +78,29 @@ class Site:
 
     def warm_up(self) -> None:
         """Compile the kernels and draw the opening view, so that the first visitor waits for neither."""
-        compiling = threading.Thread(target=raster.warm_up, args=["mean"], daemon=True)
-        compiling.start()
-        rehearsal = _drawn_page(_specimen()._engine, None)
-        rehearsal.layout.get_root()
-        rehearsal.visit.close()
+        rehearse()
         gc.collect()
         gc.freeze()  # Panel collects after each visit; the libraries' objects need not be searched again
         self._build_spare()
 
     def finish_warming(self) -> None:
         """What only a later gesture needs."""
+        rehearse()
         raster.warm_up(*raster.AGGREGATES)
-        for level in ("50m", "10m"):
-            land.outlines("global", (0, 0, 1, 1), level)
+        for degrees_per_pixel in (0.1, 0.01):
+            land.outlines("global", (0, 0, 1, 1), degrees_per_pixel)
         specimen = _specimen()
         specimen.samples(Query(polygon=((0, 0), (3, 0), (3, 3))))
+
+
+@cache
+def rehearse() -> None:
+    """Draw a page once, which compiles all that the first picture needs."""
+    # Kernels hand the interpreter back often; each time they would wait out the default 5 ms.
+    sys.setswitchinterval(0.0005)
+    page = _drawn_page(_specimen()._engine, None)
+    page.layout.get_root()
+    page.visit.close()
 
 
 def _drawn_page(engine: Engine, buoys: Path | None) -> Page:

@@ -60,9 +60,7 @@ def compare(
         differences, image, tables, skipped = _by_cell(engine, first, second, cells, view, start(), monitor)
     a_attrs, b_attrs = first.selection.variable.attrs, second.selection.variable.attrs
     simulated = first.simulated or second.simulated
-    attrs = provenance(first, skipped) | {
-        f"b_{key}": text for key, text in provenance(second, skipped).items()
-    }
+    attrs = provenance(first, skipped) | {f"b_{key}": text for key, text in provenance(second, skipped).items()}
     notices += [*first.notices, *second.notices, *(f"Skipped {path}: {cause}" for path, cause in skipped)]
     return Comparison(
         method, description, differences.stats, view.to_array(image, "difference", difference_attrs(a_attrs)),
@@ -87,11 +85,7 @@ def _plan_b(engine: Engine, first: Plan, b: Query, method: str) -> tuple[Plan, l
     if method == "grid" and b.start is None and b.end is None:
         b = b.replace(start=a.start, end=a.end)
     shared = [name for name in a.exclude if name in offered_flags(layout)]
-    notices = [
-        f"B has no {name} flag, so that filter applies to A alone."
-        for name in a.exclude
-        if name not in shared
-    ]
+    notices = [f"B has no {name} flag, so that filter applies to A alone." for name in a.exclude if name not in shared]
     b = b.replace(exclude=(*b.exclude, *shared))
     for name in ("land", "ice"):
         if f"{name}_fraction" in layout.quantities and not getattr(b, f"{name}_threshold") and name in shared:
@@ -105,9 +99,7 @@ def _check_alike(first: Plan, second: Plan) -> list[str]:
     a, b = first.selection.variable, second.selection.variable
     if a.quantity.units != b.quantity.units:
         units = [variable.quantity.units or "no known unit" for variable in (a, b)]
-        raise InputError(
-            f"unlike units cannot be compared: A ({a.text}) is in {units[0]}, B ({b.text}) in {units[1]}"
-        )
+        raise InputError(f"unlike units cannot be compared: A ({a.text}) is in {units[0]}, B ({b.text}) in {units[1]}")
     bands = [
         " and ".join(
             f"{channel.gigahertz:g} GHz {channel.label[-1]}"
@@ -117,9 +109,7 @@ def _check_alike(first: Plan, second: Plan) -> list[str]:
         for plan in (first, second)
     ]
     if bands[0] != bands[1]:
-        return [
-            f"The frequencies or polarisations differ: A is {bands[0] or a.text}, B is {bands[1] or b.text}."
-        ]
+        return [f"The frequencies or polarisations differ: A is {bands[0] or a.text}, B is {bands[1] or b.text}."]
     if {term.name for term in a.terms} != {term.name for term in b.terms}:
         return [f"The quantities differ: A is {a.text}, B is {b.text}."]
     return []
@@ -176,7 +166,7 @@ class _Paired(Partial):
         self.differences.add(*(pairs[name] for name in ("a", "b", "lat", "time", "pixel")))
         values, marks = np.zeros_like(columns.values.samples), np.zeros(columns.flags.shape, "u1")
         values[pairs["scan"], pairs["pixel"]], marks[pairs["scan"], pairs["pixel"]] = pairs["difference"], 1
-        scans = self.painter.visible_scans(columns, cache, marks.any(axis=1))
+        scans = self.painter.visible_scans(columns, cache, np.asarray(marks.any(axis=1)))
         self.painter.paint(columns, cache, values, marks, scans, 1)
 
     def merge(self, other: Self) -> None:
@@ -240,8 +230,6 @@ def _by_cell(
     axes = view.to_array(np.zeros((view.height, view.width)), "", {})
     lon, lat = view.plane.inverse(*np.meshgrid(*(axes[dim].values for dim in axes.dims[::-1])))
     at_row = ((90 - lat) // cells.degrees - cells.rows.start).astype(int)
-    at_column = (((lon + 180) // cells.degrees - cells.columns.start) % round(360 / cells.degrees)).astype(
-        int
-    )
+    at_column = (((lon + 180) // cells.degrees - cells.columns.start) % round(360 / cells.degrees)).astype(int)
     image = padded[np.clip(at_row, -1, len(cells.rows)), np.minimum(at_column, len(cells.columns))]
     return differences, image, lambda _: iter([table]), a_skipped + b_skipped

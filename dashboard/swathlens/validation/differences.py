@@ -61,8 +61,7 @@ class Comparison:
         """Every pair. Satellite pairs are found again when first asked for, since there may be many millions."""
         attrs = pair_attrs(self)
         variables = {
-            name: ("pair", values, attrs[name])
-            for name, values in concatenate(self._tables(Monitor())).items()
+            name: ("pair", values, attrs[name]) for name, values in concatenate(self._tables(Monitor())).items()
         }
         return xr.Dataset(variables, attrs=self.attrs).set_coords(["time", "lat", "lon"])
 
@@ -89,9 +88,7 @@ def pair_attrs(comparison: Comparison) -> dict[str, dict[str, str]]:
     for side in ("b", "satellite"):
         attrs[f"{side}_lat"] = {"long_name": f"Latitude of {side}", "units": "degree"}
         attrs[f"{side}_lon"] = {"long_name": f"Longitude of {side}", "units": "degree"}
-    return attrs | {
-        f"{side}_count": {"long_name": f"Samples of {side} in the cell", "units": "1"} for side in "ab"
-    }
+    return attrs | {f"{side}_count": {"long_name": f"Samples of {side} in the cell", "units": "1"} for side in "ab"}
 
 
 class Differences:
@@ -103,9 +100,7 @@ class Differences:
         sizes = {"time": time_bins.count, "lat": _LATITUDE_BINS, "value": _VALUE_BINS, "pixel": pixels}
         self.sums = {name: np.zeros((size, 3)) for name, size in sizes.items()}
 
-    def add(
-        self, a: np.ndarray, b: np.ndarray, lat: np.ndarray, time: np.ndarray, pixel: np.ndarray | None
-    ) -> None:
+    def add(self, a: np.ndarray, b: np.ndarray, lat: np.ndarray, time: np.ndarray, pixel: np.ndarray | None) -> None:
         low, high = self.span
         difference, centred = a.astype("f8") - b, b.astype("f8") - (low + high) / 2
         products = (centred, difference, centred**2, difference**2, centred * difference)
@@ -113,9 +108,7 @@ class Differences:
         self.histogram.add(difference.astype("f4"))
         self.density.add(b.astype("f4"), a.astype("f4"))
         timed = ~np.isnat(time)
-        self._bin(
-            "time", (time[timed].view("i8") - self.time_bins.first) // self.time_bins.width, difference[timed]
-        )
+        self._bin("time", (time[timed].view("i8") - self.time_bins.first) // self.time_bins.width, difference[timed])
         self._bin("lat", (lat.astype("f8") + 90) // (180 / _LATITUDE_BINS), difference)
         # By the pair's mean: binning by either side alone would turn its noise into a slope.
         self._bin("value", (b + difference / 2 - low) / (high - low) * _VALUE_BINS, difference)
@@ -148,9 +141,7 @@ class Differences:
         a_variance = b_variance + 2 * covariance + variance
         rounding = 1e-12 * (b_squared + squared)
         slope = 1 + covariance / b_variance if b_variance > rounding else math.nan
-        correlation = (
-            slope * math.sqrt(max(b_variance, 0) / a_variance) if a_variance > rounding else math.nan
-        )
+        correlation = slope * math.sqrt(max(b_variance, 0) / a_variance) if a_variance > rounding else math.nan
         intercept = bias + (1 - slope) * (b + sum(self.span) / 2)
         return PairStats(
             count,
@@ -173,9 +164,7 @@ class Differences:
             "value": low + (np.arange(_VALUE_BINS) + 0.5) * (high - low) / _VALUE_BINS,
             "pixel": np.arange(len(self.sums["pixel"])),
         }
-        latitude, value, pixel = (
-            moments_dataset(self.sums[name], name, at, attrs) for name, at in centres.items()
-        )
+        latitude, value, pixel = (moments_dataset(self.sums[name], name, at, attrs) for name, at in centres.items())
         series = self.time_bins.to_dataset(self.sums["time"], attrs)
         return (
             self.histogram.to_array(attrs),

@@ -49,9 +49,7 @@ def _timely(time: np.ndarray, record: Record, window: Window) -> tuple[int, int]
     return int(first), int(last)
 
 
-def matchup(
-    engine: Engine, plan: Plan, insitu: Records, window: Window, view: MapView, monitor: Monitor
-) -> Comparison:
+def matchup(engine: Engine, plan: Plan, insitu: Records, window: Window, view: MapView, monitor: Monitor) -> Comparison:
     records = rows(insitu.table, np.argsort(insitu.table["time"], kind="stable"))
     seekers = {name: records[name] for name in ("time", "lat", "lon")}
     covered = np.zeros(len(seekers["time"]), bool)
@@ -70,13 +68,13 @@ def matchup(
 
     matched = partners.found[np.argsort(records["line"][partners.found])]
     b, a = rows(records, matched), rows(partners.columns, matched)
-    table = {
-        **{name: b[name] for name in ("line", "station", "time", "lat", "lon") if name in b},
+    table: Table = {name: b[name] for name in ("line", "station", "time", "lat", "lon") if name in b}
+    table |= {
         "insitu": b["value"], "satellite": a["value"], "difference": a["value"] - b["value"],
         "distance_km": partners.distance_km[matched].astype("f4"),
         "minutes": ((a["time"] - b["time"]) / np.timedelta64(1, "m")).astype("f4"),
         "satellite_lat": a["lat"], "satellite_lon": a["lon"],
-        **{name: a[name] for name in ("granule", "scan", "pixel")},
+        "granule": a["granule"], "scan": a["scan"], "pixel": a["pixel"],
     }  # fmt: skip
     differences = _differences(plan, table, engine.scale(plan, plan.selection.spec).step)
     attrs = plan.selection.variable.attrs

@@ -75,9 +75,7 @@ class Controls(Form):
 
     def on_day(self, day: str) -> None:
         if day != "custom":
-            self.state.param.update(
-                **day_range(np.datetime64(day, "D")) if day else {"start": None, "end": None}
-            )
+            self.state.param.update(**day_range(np.datetime64(day, "D")) if day else {"start": None, "end": None})
 
     def on_exclude(self, change: list[Any]) -> None:
         flag, excluded = change
@@ -114,23 +112,27 @@ class Controls(Form):
             "fractions": [name for name in ("land", "ice") if f"{name}_fraction" in layout.quantities],
             "grades": self._grades(),
             "projections": [
-                ("global", _("Global, Atlantic-centred")), ("pacific", _("Global, Pacific-centred")),
-                ("north", _("North polar")), ("south", _("South polar")),
+                ("global", _("Global, Atlantic-centred")),
+                ("pacific", _("Global, Pacific-centred")),
+                ("north", _("North polar")),
+                ("south", _("South polar")),
             ],
-            "aggregates": [("mean", _("mean")), ("min", _("min")), ("max", _("max")), ("count", _("count")), ("latest", _("latest"))],
+            "aggregates": [
+                ("mean", _("mean")),
+                ("min", _("min")),
+                ("max", _("max")),
+                ("count", _("count")),
+                ("latest", _("latest")),
+            ],
             "colour_maps": [("", _("automatic")), *((name, name) for name in COLOUR_MAPS)],
             "colour_range": [f"{limit:g}" for limit in self._shown_range()],
-        }  # fmt: skip
+        }
 
     def _period(self, holding: Holding) -> dict[str, Any]:
         days = [str(day) for day in holding.days[::-1]]
         period = Query(start=self.state.start, end=self.state.end)
         day = "" if period.start is None and period.end is None else "custom"
-        if (
-            period.start is not None
-            and (date := period.start.astype("M8[D]")) == period.start
-            and str(date) in days
-        ):
+        if period.start is not None and (date := period.start.astype("M8[D]")) == period.start and str(date) in days:
             whole = str(date) == days[0] if period.end is None else period.end == day_range(date)["end"]
             day = str(date) if whole else day
         options = [("", self._("Everything")), *((each, each) for each in days)]

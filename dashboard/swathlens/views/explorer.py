@@ -56,11 +56,16 @@ class Explorer(ViewState, Viewer):
         request = request_of(self, (1_200, 600))
         if self._remembered is None or self._remembered[0] != request:
             view = request.view
-            options = {"aggregate": view.aggregate, "projection": view.projection, "extent": view.extent}
-            self._remembered = (
-                request,
-                self._archive.query(request.query, view.width, view.height, footprints=True, **options),
-            )  # type: ignore[arg-type]
+            result = self._archive.query(
+                request.query,
+                view.width,
+                view.height,
+                aggregate=view.aggregate,
+                projection=view.projection,
+                extent=view.extent,
+                footprints=True,
+            )
+            self._remembered = request, result
         return self._remembered[1]
 
     def samples(self) -> xr.Dataset:

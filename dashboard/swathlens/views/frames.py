@@ -70,9 +70,7 @@ def map_view(state: ViewState, size: tuple[int, int], aggregate: str) -> MapView
     per_pixel = max((right - left) / size[0], (top - bottom) / size[1])
     extent = state._extent()
     spans = (extent[2] - extent[0], extent[3] - extent[1])
-    per_pixel = max(
-        min(per_pixel, max(spans) / 100), spans[0] / _LARGEST_RASTER[0], spans[1] / _LARGEST_RASTER[1]
-    )
+    per_pixel = max(min(per_pixel, max(spans) / 100), spans[0] / _LARGEST_RASTER[0], spans[1] / _LARGEST_RASTER[1])
     width, height = (max(round(span / per_pixel), 1) for span in spans)
     return MapView(width, height, extent, state.projection, aggregate, footprints=True)
 
@@ -91,15 +89,8 @@ def make_frame(engine: Engine, request: Request, last: Frame | None, monitor: Mo
     variable = plan.selection.variable
 
     def finish(answer: Answer, complete: bool) -> Frame:
-        picture = (
-            last.picture if last and same_map else _picture(request.view, answer.result.map.values, variable)
-        )
-        if (
-            last
-            and request.query.value_range
-            and last.request.view == request.view
-            and last.variable == variable
-        ):
+        picture = last.picture if last and same_map else _picture(request.view, answer.result.map.values, variable)
+        if last and request.query.value_range and last.request.view == request.view and last.variable == variable:
             picture = replace(picture, robust_range=last.picture.robust_range)  # brushing must not recolour
         return Frame(request, variable, last.answer if last and same_summary else answer, picture, complete)
 
@@ -107,9 +98,7 @@ def make_frame(engine: Engine, request: Request, last: Frame | None, monitor: Mo
         return last
     previewing = replace(monitor, preview=lambda make: monitor.preview(lambda: finish(make(), False)))
     return finish(
-        overview(
-            engine, plan, Wanted(None if same_map else request.view, not same_summary, True), previewing
-        ),
+        overview(engine, plan, Wanted(None if same_map else request.view, not same_summary, True), previewing),
         True,
     )
 
@@ -128,20 +117,19 @@ def _picture(view: MapView, image: np.ndarray, variable: Variable) -> Picture:
 def geography_for(view: MapView) -> tuple[np.ndarray, np.ndarray]:
     """For a window somewhat wider than the view, so that a small pan sends none anew."""
     left, bottom, right, top = view.extent
-    level = land.level_for(view.projection, (right - left) / view.width)
+    pixel = 2.0 ** round(math.log2((right - left) / view.width))
+    coarsest = land.level_for(view.projection, pixel) == "110m"
     step = 2.0 ** math.ceil(math.log2(max(right - left, top - bottom) / 4))
     world = view.plane.world
     lows = (
-        max(math.floor(edge / step - 0.5) * step, limit)
-        for edge, limit in zip((left, bottom), world[:2], strict=True)
+        max(math.floor(edge / step - 0.5) * step, limit) for edge, limit in zip((left, bottom), world[:2], strict=True)
     )
     highs = (
-        min(math.ceil(edge / step + 0.5) * step, limit)
-        for edge, limit in zip((right, top), world[2:], strict=True)
+        min(math.ceil(edge / step + 0.5) * step, limit) for edge, limit in zip((right, top), world[2:], strict=True)
     )
-    return _outlines(view.projection, world if level == "110m" else (*lows, *highs), level)
+    return _outlines(view.projection, world if coarsest else (*lows, *highs), pixel)
 
 
 @lru_cache(maxsize=32)
-def _outlines(projection: str, window: Extent, level: str) -> tuple[np.ndarray, np.ndarray]:
-    return land.outlines(projection, window, level)
+def _outlines(projection: str, window: Extent, pixel: float) -> tuple[np.ndarray, np.ndarray]:
+    return land.outlines(projection, window, pixel)

@@ -52,9 +52,7 @@ class Header(Form):
         super().redraw()
         self._download.deliver(self.component._send_msg)
         if self._owns_tab:
-            search = (
-                "?" + urlencode(self.visit.link) if self.visit.link else self.component.tab.get("search", "")
-            )
+            search = "?" + urlencode(self.visit.link) if self.visit.link else self.component.tab.get("search", "")
             if self.visit.link is None:
                 with suppress(InputError):
                     search = to_search(self.state)

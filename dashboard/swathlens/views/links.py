@@ -48,8 +48,7 @@ def _joined(values: Any) -> str:
     if isinstance(values, str):
         return values
     return ",".join(
-        _joined(value) if isinstance(value, tuple | list) else "" if value is None else str(value)
-        for value in values
+        _joined(value) if isinstance(value, tuple | list) else "" if value is None else str(value) for value in values
     )
 
 
@@ -91,9 +90,7 @@ def to_search(state: ViewState) -> str:
     for name, (_, write) in _CODECS.items():
         value = getattr(state, name)
         # An absent start would mean the latest day to a large archive, so "from the beginning" is spelled out.
-        if name == "start" or (
-            value is not None and repr(value) not in (repr(ViewState.param[name].default), "[]")
-        ):
+        if name == "start" or (value is not None and repr(value) not in (repr(ViewState.param[name].default), "[]")):
             fields[name] = write(value)
     fields |= {f"compare_{name}": text for name, text in state.compare.items()}
     return "?" + urlencode(fields, safe=",:/()")
@@ -106,9 +103,7 @@ def apply_link(state: ViewState, fields: Mapping[str, str]) -> list[str]:
         problems.append(f"v={fields['v'][:20]}: this server reads links of version {VERSION}")
     known = {"v", *_CODECS, *(f"compare_{name}" for name in COMPARE_FIELDS)}
     problems += [
-        f"{name[:40]}: no such parameter"
-        for name in fields
-        if name not in known and not name.startswith("bokeh-")
+        f"{name[:40]}: no such parameter" for name in fields if name not in known and not name.startswith("bokeh-")
     ]
     if fields.keys() & {"start", "end"}:
         state.param.update(start=None, end=None)
@@ -125,21 +120,13 @@ def apply_link(state: ViewState, fields: Mapping[str, str]) -> list[str]:
         except (ValueError, TypeError, RecursionError) as error:
             problems.append(f"{name}={fields[name][:60]}: {str(error).splitlines()[0][:300]}")
             state.param.update(**before)
-    state.compare = {
-        name: fields[f"compare_{name}"] for name in COMPARE_FIELDS if f"compare_{name}" in fields
-    }
+    state.compare = {name: fields[f"compare_{name}"] for name in COMPARE_FIELDS if f"compare_{name}" in fields}
     return problems
 
 
-def _known_names(
-    state: ViewState, parameter: str, names: tuple[str, ...], problems: list[str]
-) -> tuple[str, ...]:
+def _known_names(state: ViewState, parameter: str, names: tuple[str, ...], problems: list[str]) -> tuple[str, ...]:
     holding = state._holding()
-    known = (
-        set(FLAGS)
-        if parameter == "exclude"
-        else {record.name for record in (holding.records if holding else ())}
-    )
+    known = set(FLAGS) if parameter == "exclude" else {record.name for record in (holding.records if holding else ())}
     problems += [f"{parameter}: there is no {name[:100]}" for name in names if name not in known]
     return tuple(name for name in names if name in known)
 

@@ -30,9 +30,7 @@ def page_asset(name: str) -> str:
 
 class Markup(JSComponent):
     html = param.String()
-    tab = param.Dict(
-        {}, doc="The address and language of the browser's tab, for the one component that owns it."
-    )
+    tab = param.Dict({}, doc="The address and language of the browser's tab, for the one component that owns it.")
     greets = param.Boolean(False, doc="Whether it reports the browser's language and theme.")
 
     _esm = page_asset("markup.js")

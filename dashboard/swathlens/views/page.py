@@ -47,9 +47,7 @@ class Page(Themed):
         status = Status(visit, min_height=62, sizing_mode="stretch_width", styles={"z-index": "10"})
         chart, histogram, series = Map(visit), LinkedHistogram(visit), LinkedSeries(visit)
         self._overview = side_by_side(histogram.component, series.component)
-        self._lower = pn.Column(
-            self._overview, height=_OVERVIEW_HEIGHT, sizing_mode="stretch_width", margin=0
-        )
+        self._lower = pn.Column(self._overview, height=_OVERVIEW_HEIGHT, sizing_mode="stretch_width", margin=0)
         main = pn.Column(
             chart.component,
             status.component,
@@ -67,9 +65,7 @@ class Page(Themed):
         name = self.visit.state.tab
         if name != "overview" and name not in self._tabs:
             simple = {"probe": ProbeTab, "scatter": ScatterTab, "granules": GranulesTab}
-            self._tabs[name] = (
-                simple[name](self.visit) if name in simple else CompareTab(self.visit, self._buoys)
-            )
+            self._tabs[name] = simple[name](self.visit) if name in simple else CompareTab(self.visit, self._buoys)
         for tab in self._tabs.values():
             tab.prepare()
 

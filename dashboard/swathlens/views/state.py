@@ -92,9 +92,7 @@ class ViewState(param.Parameterized):
     def _settle(self) -> None:
         """Choose what is still unchosen, once there are granules to choose from."""
         holdings = self._engine.catalogue.contents.holdings
-        if holdings and (
-            not self._settled or (self.product not in holdings and "product" not in self._given)
-        ):
+        if holdings and (not self._settled or (self.product not in holdings and "product" not in self._given)):
             given = set() if self._settled else self._given
             product = self.product if "product" in given and self.product else next(iter(holdings))
             self.param.update(product=product, **self._fitted(product, given, opening=True))

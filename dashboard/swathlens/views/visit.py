@@ -21,6 +21,8 @@ from swathlens.views.links import apply_link
 from swathlens.views.state import ViewState
 from swathlens.views.theme import THEMES, Theme
 
+_PATIENCE_SECONDS = 0.25
+
 log = logging.getLogger(__name__)
 
 
@@ -67,9 +69,7 @@ class Visit:
             # The page recovers by reloading its link; Bokeh would try to resume a session that may be gone.
             self.document.config.update(reconnect_session=False, notify_connection_status=False)
             arguments = pn.state.session_args
-            self.link = {
-                name: values[-1].decode(errors="replace") for name, values in arguments.items() if values
-            }
+            self.link = {name: values[-1].decode(errors="replace") for name, values in arguments.items() if values}
 
     def job(self) -> Job[Any]:
         self.jobs.append(Job(self.post))
@@ -130,9 +130,14 @@ class Visit:
             return
         for change in changes:
             change()
+        asked = self.overview.key
         self._prepare()
         for view in list(self.views):
             view.prepare()
+        if self.overview.busy and self.overview.key != asked and self._loop and self.document and pn.state.loaded:
+            # Most answers come before the eye would miss a sign of work, and one redraw then does for both.
+            self._loop.call_later(_PATIENCE_SECONDS, lambda: self.post() if self.busy else None)
+            return
         self.serial += not self.busy
         for view in list(self.views):
             view.redraw()

@@ -32,9 +32,7 @@ def add_field(
     swath.fields[name] = Field(dims, dtype, planes, attrs or QUANTITIES[name])
 
 
-def add_positions(
-    swath: Swath, slabs: tuple[Slab, Slab] | list[tuple[Slab, Slab]], decode: Positions
-) -> None:
+def add_positions(swath: Swath, slabs: tuple[Slab, Slab] | list[tuple[Slab, Slab]], decode: Positions) -> None:
     for part, name in enumerate(("lat", "lon")):
         if isinstance(slabs, list):
             add_field(swath, name, [Plane(pair, decode, part) for pair in slabs])

@@ -38,8 +38,7 @@ _SCAN_DIGITS = {
 
 def matches(survey: Survey) -> bool:
     return survey.has(_TEMPERATURES) or (
-        lookup_text(survey.header, "Sensor Identification Code") == "MWRI"
-        and survey.has("Scan_daycnt", _FY3B_TIME)
+        lookup_text(survey.header, "Sensor Identification Code") == "MWRI" and survey.has("Scan_daycnt", _FY3B_TIME)
     )
 
 
@@ -50,24 +49,18 @@ def read(survey: Survey) -> Granule:
     shape = (len(time), survey.other_size(lat, len(time)))
     swath = Swath({"scan": shape[0], "pixel": shape[1]}, tuple(channel.label for channel in MWRI_CHANNELS))
     degrees = [survey.scaling(stored, fills=survey.fills(stored)) for stored in (lat, lon)]
-    add_positions(
-        swath, (survey.slab(lat, *shape), survey.slab(lon, *shape)), Positions(degrees[0], degrees[1])
-    )
+    add_positions(swath, (survey.slab(lat, *shape), survey.slab(lon, *shape)), Positions(degrees[0], degrees[1]))
     _add_temperatures(survey, swath, shape)
     for name, (dataset, slope, fills) in _ANCILLARY.items():
         with survey.optional(name):
             stored = survey.find(dataset)
             slab = survey.slab(stored, *shape)
-            add_field(
-                swath, name, plane(slab, survey.scaling(stored, slope, fills=survey.fills(stored, *fills)))
-            )
+            add_field(swath, name, plane(slab, survey.scaling(stored, slope, fills=survey.fills(stored, *fills))))
             if name == "land_sea_mask":
                 for flag, code in _SURFACES.items():
                     add_field(swath, flag, plane(slab, Equals((code,))), "?")
     _add_quality(survey, swath)
-    return Granule(
-        survey.path, product, time, {"Res0": swath}, survey.header, survey.notes, _identity(survey)
-    )
+    return Granule(survey.path, product, time, {"Res0": swath}, survey.header, survey.notes, _identity(survey))
 
 
 def _product(survey: Survey) -> str:
@@ -76,27 +69,19 @@ def _product(survey: Survey) -> str:
         if match := re.search(r"FY[-_ ]?3([A-Z])", text.upper()):
             product = f"fy3{match[1].lower()}-mwri-l1"
             if product not in PRODUCTS:
-                raise GranuleError(
-                    survey.path, f"MWRI on FY-3{match[1]} is not supported; FY-3B, C and D are"
-                )
+                raise GranuleError(survey.path, f"MWRI on FY-3{match[1]} is not supported; FY-3B, C and D are")
             if text not in declared:
                 survey.note(f"Only the file's name says that the satellite is FY-3{match[1]}.")
             return product
-    raise GranuleError(
-        survey.path, "the satellite is ambiguous: neither Satellite Name nor the file's name tells"
-    )
+    raise GranuleError(survey.path, "the satellite is ambiguous: neither Satellite Name nor the file's name tells")
 
 
 def _identity(survey: Survey) -> Identity:
     header = survey.header
     orbit = lookup_text(header, "Orbit Number")
-    direction = {"A": "ascending", "D": "descending"}.get(
-        lookup_text(header, "Orbit Direction")[:1].upper(), ""
-    )
+    direction = {"A": "ascending", "D": "descending"}.get(lookup_text(header, "Orbit Direction")[:1].upper(), "")
     version = tuple(int(part) for part in re.findall(r"\d+", lookup_text(header, "Version Of Software")))
-    produced = parse_instant(
-        lookup_text(header, "Data Creating Date"), lookup_text(header, "Data Creating Time")
-    )
+    produced = parse_instant(lookup_text(header, "Data Creating Date"), lookup_text(header, "Data Creating Time"))
     return Identity(None, int(orbit) if orbit.isdecimal() else None, direction, version, str(produced or ""))
 
 
@@ -142,9 +127,7 @@ def _read_time(survey: Survey, lat: Stored) -> np.ndarray:
         table = survey.find(_FY3B_TIME)
         shared = [size for size in table.shape if size in lat.shape]
         if len(table.shape) != 2 or not shared or table.shape in ((shared[0], 1), (1, shared[0])):
-            raise GranuleError(
-                survey.path, f"{_FY3B_TIME} has the shape {table.shape}, but Latitude {lat.shape}"
-            )
+            raise GranuleError(survey.path, f"{_FY3B_TIME} has the shape {table.shape}, but Latitude {lat.shape}")
         scans = survey.count_scans(table, max(table.shape[0] * table.shape[1] // max(shared[0], 1), 1))
         days, milliseconds = column(table, scans, 0), column(table, scans, 1)
     else:
@@ -153,9 +136,7 @@ def _read_time(survey: Survey, lat: Stored) -> np.ndarray:
         days, milliseconds = column(stored, scans, 0), column(survey.find("Scan_mscnt"), scans, 0)
     elapsed = np.where((days > 0) & (milliseconds >= 0), days * 86_400_000 + milliseconds, np.nan)
     time = after_epoch("2000-01-01T12:00", elapsed)
-    begins = parse_instant(
-        *(lookup_text(survey.header, f"Observing Beginning {part}") for part in ("Date", "Time"))
-    )
+    begins = parse_instant(*(lookup_text(survey.header, f"Observing Beginning {part}") for part in ("Date", "Time")))
     known = time[~np.isnat(time)]
     half_day = np.timedelta64(12, "h")
     if begins is not None and known.size and abs(known[0] - half_day - begins) < np.timedelta64(10, "m"):

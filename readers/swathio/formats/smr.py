@@ -61,9 +61,7 @@ def _identity(survey: Survey) -> Identity:
         int(text) if (text := lookup_text(header, key)).isdecimal() else int(named[group]) if named else None
         for key, group in (("CycleNumber", 1), ("PassNumber", 2))
     )
-    direction = {"A": "ascending", "D": "descending"}.get(
-        lookup_text(header, "OrbitDirection")[:1].upper(), ""
-    )
+    direction = {"A": "ascending", "D": "descending"}.get(lookup_text(header, "OrbitDirection")[:1].upper(), "")
     produced = parse_instant(lookup_text(header, "ProductionDateTime"))
     return Identity(cycle, number, direction, (int(named[3]),) if named else (), str(produced or ""))
 
@@ -88,20 +86,16 @@ def _read_time(survey: Survey) -> np.ndarray:
     if counted is not None and spelled is not None:
         wrong = ~np.isnat(spelled) & ~(np.abs(counted - spelled) <= np.timedelta64(2, "s"))
         if wrong.any():
-            survey.note(
-                f"Scan_time is missing or wrong in {wrong.sum()} scans; Scan_time_Trans is used there."
-            )
+            survey.note(f"Scan_time is missing or wrong in {wrong.sum()} scans; Scan_time_Trans is used there.")
             time = np.where(wrong, spelled, counted)
-    begins = parse_instant(
-        *(lookup_text(survey.header, f"RangeBeginning{part}") for part in ("Date", "Time"))
-    )
+    begins = parse_instant(*(lookup_text(survey.header, f"RangeBeginning{part}") for part in ("Date", "Time")))
     return settle_time(survey, time, begins)
 
 
 def _from_calendar(table: np.ndarray) -> np.ndarray:
     """Rows of year, month, day, hour, minute, second."""
     low, high = np.array([2016, 1, 1, 0, 0, 0]), np.array([2100, 13, 32, 24, 60, 61])
-    valid = ((table >= low) & (table < high)).all(axis=1)
+    valid = np.asarray(((table >= low) & (table < high)).all(axis=1))
     year, month, day, hour, minute, second = np.where(valid[:, None], table, low).astype("f8").T
     months = ((year - 1970) * 12 + month - 1).astype("i8").astype("M8[M]")
     dates = months.astype("M8[D]") + (day - 1).astype("m8[D]")
@@ -110,9 +104,7 @@ def _from_calendar(table: np.ndarray) -> np.ndarray:
 
 
 def position_decoder(survey: Survey, lat: Stored, lon: Stored) -> Positions:
-    survey.note(
-        "The manual gives positions no fill value; -9999 in both, or off the globe, is taken as missing."
-    )
+    survey.note("The manual gives positions no fill value; -9999 in both, or off the globe, is taken as missing.")
     return Positions(_degrees(survey, lat), _degrees(survey, lon), as_stored(NO_DATA, lat.dtype))
 
 

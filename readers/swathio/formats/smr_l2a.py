@@ -53,9 +53,7 @@ def _is_calibrated(survey: Survey) -> bool:
         survey.note(f"Only the file's name says that this is L2A {named}.")
         return named == "TC"
     else:
-        raise GranuleError(
-            survey.path, "L2A TB or TC is ambiguous: neither the datasets, header nor name tell"
-        )
+        raise GranuleError(survey.path, "L2A TB or TC is ambiguous: neither the datasets, header nor name tell")
     if {declared, named} - {kind, None}:
         survey.note(f"Read as L2A {kind} despite its name, because {evidence}.")
     return kind == "TC"
@@ -68,9 +66,7 @@ def _read_swath(survey: Survey, resolution: str, scans: int) -> Swath:
         raise AbsentError(survey.path, f"datasets such as {_names(expected[0], resolution)[0]} are missing")
     for channel in expected:
         if channel not in present:
-            survey.note(
-                f"No {channel.label} at {resolution}: dataset {_names(channel, resolution)[0]} is missing."
-            )
+            survey.note(f"No {channel.label} at {resolution}: dataset {_names(channel, resolution)[0]} is missing.")
     temperatures = [survey.find(*_names(channel, resolution)) for channel in present]
     pixels = survey.other_size(temperatures[0], scans)
     swath = Swath({"scan": scans, "pixel": pixels}, tuple(channel.label for channel in present))
@@ -126,15 +122,11 @@ def _add_calibration(survey: Survey, swath: Swath) -> None:
         stored = survey.find("Calibration_Effective_Flag")
         picks = [_BANDS.index(label[:-1]) for label in swath.channels]
         smr.add_flag(survey, swath, "bad_calibration", stored, _slabs(survey, swath, stored, 5, picks))
-        survey.note(
-            "The manual does not say which Calibration_Effective_Flag is valid; 1 is taken as invalid."
-        )
+        survey.note("The manual does not say which Calibration_Effective_Flag is valid; 1 is taken as invalid.")
     if survey.has("Calibration_Coefficient"):
         with survey.optional("calibration coefficients by channel"):
             whole = survey.slab(survey.find("Calibration_Coefficient"), 9, 2)
-            planes = tuple(
-                plane(whole.pinned(0, _NATIVE_PLANES.index(label)), Scaled()) for label in swath.channels
-            )
+            planes = tuple(plane(whole.pinned(0, _NATIVE_PLANES.index(label)), Scaled()) for label in swath.channels)
             attrs = {"long_name": "Calibration coefficients", "comment": "Already applied to tb."}
             swath.sizes["coefficient"] = 2
             swath.fields["calibration_coefficient"] = Field(("channel", "coefficient"), "f4", planes, attrs)
@@ -149,6 +141,4 @@ def _add_comprehensive_flag(survey: Survey, swath: Swath) -> None:
         swath.sizes["common_pixel"] = width
         attrs = QUANTITIES["comprehensive_flag"]
         swath.fields["comprehensive_flag"] = Field(("scan", "common_pixel"), "f4", planes, attrs)
-        survey.note(
-            "Where Comprehensive_Flag lies within the scan is undocumented; it has its own dimension."
-        )
+        survey.note("Where Comprehensive_Flag lies within the scan is undocumented; it has its own dimension.")

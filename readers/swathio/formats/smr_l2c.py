@@ -31,9 +31,7 @@ def _read_swath(survey: Survey, resolution: str, scans: int) -> Swath:
     lat, lon = survey.find("Lat_of_Product"), survey.find("Long_of_Product")
     shape = (scans, survey.other_size(lat, scans))
     swath = Swath({"scan": scans, "pixel": shape[1]})
-    add_positions(
-        swath, (survey.slab(lat, *shape), survey.slab(lon, *shape)), smr.position_decoder(survey, lat, lon)
-    )
+    add_positions(swath, (survey.slab(lat, *shape), survey.slab(lon, *shape)), smr.position_decoder(survey, lat, lon))
     codes = {name: code for name, code in _CODES.items() if (name, resolution) != ("sst", "Res18")}
     if not survey.has(*(f"{resolution}_{code}" for code in codes.values())):
         raise AbsentError(survey.path, f"datasets such as {resolution}_SSW are missing")
@@ -55,9 +53,7 @@ def _add_retrieval(survey: Survey, swath: Swath, name: str, dataset: str) -> Non
     fills = survey.fills(stored, smr.NO_DATA, _FAILED)
     add_field(swath, name, plane(slab, survey.scaling(stored, quantity["storage_step"], fills=fills)))
     failed = Equals((as_stored(_FAILED, stored.dtype) or _FAILED,))
-    add_field(
-        swath, f"{name}_failed", plane(slab, failed), "?", {"long_name": f"{quantity['long_name']}: failed"}
-    )
+    add_field(swath, f"{name}_failed", plane(slab, failed), "?", {"long_name": f"{quantity['long_name']}: failed"})
     if name == "cloud_liquid_water":
         survey.note('The manual\'s unit for cloud liquid water, "Ckg/m²", is taken as kg/m².')
     with survey.optional(f"{name}_quality"):
@@ -66,9 +62,7 @@ def _add_retrieval(survey: Survey, swath: Swath, name: str, dataset: str) -> Non
         if name in _GRADE_LIMITS:
             attrs = classes(title, {0: "best", 1: "fair", 2: "poor"})
             best, fair = _GRADE_LIMITS[name]
-            attrs["comment"] = (
-                f"Difference from NCEP: up to {best}, up to {fair}, or more ({quantity['units']})."
-            )
+            attrs["comment"] = f"Difference from NCEP: up to {best}, up to {fair}, or more ({quantity['units']})."
         else:
             attrs = classes(title, {1: "valid"})
         grades = Scaled(fills=survey.fills(stored), valid=(-0.5, 2.5))

@@ -10,11 +10,12 @@ from bokeh.models import (
     CustomJSTickFormatter,
     DatetimeTicker,
     DatetimeTickFormatter,
+    FixedTicker,
     HoverTool,
     LinearAxis,
     LogColorMapper,
     Range1d,
-)  # fmt: skip
+)
 
 from swathlens import colours
 from swathlens.engine.scatter import regular_span
@@ -22,7 +23,10 @@ from swathlens.views.plots.figure import Chart, render, set_range
 from swathlens.views.theme import FONT, Theme
 from swathlens.views.visit import Visit
 
-_SHORT_COUNTS = "return tick >= 1e6 ? `${tick / 1e6}M` : tick >= 1e3 ? `${tick / 1e3}k` : Number.isInteger(tick) ? `${tick}` : ''"
+_SHORT_COUNTS = """
+if (tick >= 1e3) return tick >= 1e6 ? `${tick / 1e6}M` : `${tick / 1e3}k`
+return Number.isInteger(tick) ? `${tick}` : ""
+"""
 
 
 def axis_title(visit: Visit, attrs: Any) -> str:
@@ -35,13 +39,9 @@ def as_milliseconds(time: np.ndarray) -> np.ndarray:
 
 def use_time_axis(figure: Any) -> None:
     """Bokeh's time axes are in UTC, whatever the browser's zone."""
-    clock = dict.fromkeys(("minsec", "seconds"), "%H:%M:%S") | dict.fromkeys(
-        ("minutes", "hourmin", "hours"), "%H:%M"
-    )
+    clock = dict.fromkeys(("minsec", "seconds"), "%H:%M:%S") | dict.fromkeys(("minutes", "hourmin", "hours"), "%H:%M")
     ticker = DatetimeTicker(desired_num_ticks=5)
-    figure.xaxis[0].update(
-        ticker=ticker, formatter=DatetimeTickFormatter(days="%m-%d", months="%Y-%m", **clock)
-    )
+    figure.xaxis[0].update(ticker=ticker, formatter=DatetimeTickFormatter(days="%m-%d", months="%Y-%m", **clock))
 
 
 class HistogramChart(Chart):
@@ -53,9 +53,7 @@ class HistogramChart(Chart):
 
     def paint(self, theme: Theme) -> None:
         super().paint(theme)
-        self.figure.renderers[0].glyph.update(
-            fill_color=theme.accent, line_color=theme.accent, line_width=0.5
-        )
+        self.figure.renderers[0].glyph.update(fill_color=theme.accent, line_color=theme.accent, line_width=0.5)
 
     def show(self, histogram: xr.DataArray | None) -> None:
         if not self.changed("data", histogram, self.visit.language):
@@ -71,9 +69,7 @@ class HistogramChart(Chart):
             }
             set_range(self.figure.x_range, *regular_span(histogram), 0.02)
             set_range(self.figure.y_range, 0, counts.max() * 1.05)
-        self.figure.xaxis[0].axis_label = (
-            " " if histogram is None else axis_title(self.visit, histogram["value"].attrs)
-        )
+        self.figure.xaxis[0].axis_label = " " if histogram is None else axis_title(self.visit, histogram["value"].attrs)
         self.figure.yaxis[0].axis_label = self._("Samples")
 
 
@@ -99,7 +95,11 @@ class SpreadChart(Chart):
             figure.extra_y_ranges = {"count": Range1d(0, 1)}
             self._bars = figure.quad(bottom=0, top="count", fill_alpha=0.4, y_range_name="count", **bins)
             self._bars.nonselection_glyph = None
-            axis = LinearAxis(y_range_name="count", formatter=CustomJSTickFormatter(code=_SHORT_COUNTS))
+            axis = LinearAxis(
+                y_range_name="count",
+                ticker=FixedTicker(ticks=[0]),
+                formatter=CustomJSTickFormatter(code=_SHORT_COUNTS),
+            )
             axis.update(
                 **{
                     key: value
@@ -119,9 +119,7 @@ class SpreadChart(Chart):
         )
 
     def _clear(self) -> None:
-        self.source.data = {
-            name: np.zeros(0) for name in ("x", "left", "right", "mean", "std", "low", "high", "count")
-        }
+        self.source.data = {name: np.zeros(0) for name in ("x", "left", "right", "mean", "std", "low", "high", "count")}
 
     def paint(self, theme: Theme) -> None:
         super().paint(theme)
@@ -149,32 +147,41 @@ class SpreadChart(Chart):
             x = x.astype("f8")
             width = x[1] - x[0] if len(x) > 1 else 1
         self.source.data = {
-            "x": x, "left": x - width / 2, "right": x + width / 2,
-            "mean": mean, "std": std, "low": mean - std, "high": mean + std, "count": count,
-        }  # fmt: skip
+            "x": x,
+            "left": x - width / 2,
+            "right": x + width / 2,
+            "mean": mean,
+            "std": std,
+            "low": mean - std,
+            "high": mean + std,
+            "count": count,
+        }
         low, high = np.nanmin(mean - std), np.nanmax(mean + std)
         set_range(figure.x_range, x[0] - width / 2, x[-1] + width / 2)
         set_range(figure.y_range, low - (high - low) * (0.3 if self._bars else 0), high, 0.04)
         attrs = bins["mean"].attrs
-        figure.yaxis[0].axis_label = y_title or colours.with_units(
-            self._("mean ± std"), attrs.get("units", "")
-        )
+        figure.yaxis[0].axis_label = y_title or colours.with_units(self._("mean ± std"), attrs.get("units", ""))
         if self._bars:
             set_range(figure.extra_y_ranges["count"], 0, count.max() * 5)
-            figure.yaxis[1].ticker = [0, float(f"{count.max():.2g}")]
+            # In place: a new ticker would have Bokeh walk the whole document.
+            figure.yaxis[1].ticker.ticks = [0, float(f"{count.max():.2g}")]
 
 
 class DensityChart(Chart):
     def __init__(self, visit: Visit, name: str, diagonal: bool = False) -> None:
         super().__init__(visit, render(hv.Image(np.zeros((2, 2))), name))
-        self._mapper = LogColorMapper(
-            palette=colours.palette("viridis"), low=1, high=10, nan_color=(0, 0, 0, 0)
-        )
+        self._mapper = LogColorMapper(palette=colours.palette("viridis"), low=1, high=10, nan_color=(0, 0, 0, 0))
         self.figure.renderers[0].glyph.color_mapper = self._mapper
         self._bar = ColorBar(
-            color_mapper=self._mapper, width=8, padding=4, background_fill_alpha=0, major_label_text_font=FONT,
-            major_label_text_font_size="10px", formatter=CustomJSTickFormatter(code=_SHORT_COUNTS), major_tick_line_color=None,
-        )  # fmt: skip
+            color_mapper=self._mapper,
+            width=8,
+            padding=4,
+            background_fill_alpha=0,
+            major_label_text_font=FONT,
+            major_label_text_font_size="10px",
+            formatter=CustomJSTickFormatter(code=_SHORT_COUNTS),
+            major_tick_line_color=None,
+        )
         self.figure.add_layout(self._bar, "right")
         self._diagonal = self.figure.line([0, 0], [0, 0], line_dash="dashed", visible=diagonal)
         for axis in self.figure.axis:

@@ -47,10 +47,17 @@ def render(element: Any, name: str, **options: Any) -> Any:
     renderer.data_source.selected.syncable = False
     for axis in figure.axis:
         axis.update(
-            axis_label=None, axis_label_text_font_style="normal", axis_label_text_font_size="11px", axis_label_standoff=3,
-            major_label_text_font_size="11px", axis_label_text_font=FONT, major_label_text_font=FONT,
-            minor_tick_line_color=None, major_tick_in=0, major_tick_out=4,
-        )  # fmt: skip
+            axis_label=None,
+            axis_label_text_font_style="normal",
+            axis_label_text_font_size="11px",
+            axis_label_standoff=3,
+            major_label_text_font_size="11px",
+            axis_label_text_font=FONT,
+            major_label_text_font=FONT,
+            minor_tick_line_color=None,
+            major_tick_in=0,
+            major_tick_out=4,
+        )
     return figure
 
 
@@ -77,14 +84,14 @@ class Plot:
 
     def paint(self, theme: Theme) -> None:
         figure = self.figure
-        figure.update(
-            background_fill_color=theme.surface, border_fill_color=theme.surface, outline_line_color=None
-        )
+        figure.update(background_fill_color=theme.surface, border_fill_color=theme.surface, outline_line_color=None)
         for axis in figure.axis:
             axis.update(
-                axis_line_color=theme.border, major_tick_line_color=theme.border,
-                major_label_text_color=theme.muted, axis_label_text_color=theme.muted,
-            )  # fmt: skip
+                axis_line_color=theme.border,
+                major_tick_line_color=theme.border,
+                major_label_text_color=theme.muted,
+                axis_label_text_color=theme.muted,
+            )
         for grid in figure.grid:
             grid.update(grid_line_color=theme.border, grid_line_alpha=0.45)
 
@@ -108,9 +115,7 @@ class Chart(Plot):
     def __init__(self, visit: Visit, figure: Any) -> None:
         figure.update(toolbar_location=None, min_border_left=58, min_border_top=8, min_border_right=12)
         super().__init__(visit, figure)
-        self._brush = BoxAnnotation(
-            visible=False, fill_alpha=0.13, line_width=1.5, line_alpha=0.9, hatch_pattern=None
-        )
+        self._brush = BoxAnnotation(visible=False, fill_alpha=0.13, line_width=1.5, line_alpha=0.9, hatch_pattern=None)
 
     def allow_brush(self, dimensions: str, brushed: Any) -> None:
         """`brushed` gets the box as (x0, x1, y0, y1), or None on a double click."""
@@ -122,9 +127,7 @@ class Chart(Plot):
         def selected(event: Any) -> None:
             if event.final and event.geometry["type"] == "rect":
                 box = event.geometry
-                self.visit.post(
-                    lambda: brushed((*sorted((box["x0"], box["x1"])), *sorted((box["y0"], box["y1"]))))
-                )
+                self.visit.post(lambda: brushed((*sorted((box["x0"], box["x1"])), *sorted((box["y0"], box["y1"])))))
 
         self.figure.on_event(SelectionGeometry, selected)
         self.figure.on_event(DoubleTap, lambda _: self.visit.post(lambda: brushed(None)))

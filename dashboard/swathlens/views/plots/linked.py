@@ -59,11 +59,11 @@ class LinkedSeries(SpreadChart):
             first, last = (time_text(time)[:10] for time in series["time"].values[[0, -1]])
             seconds = series.attrs["bin_seconds"]
             size, unit = next(
-                (seconds // n, unit)
-                for n, unit in ((86400, "d"), (3600, "h"), (60, "min"), (1, "s"))
-                if seconds >= n
+                (seconds // n, unit) for n, unit in ((86400, "d"), (3600, "h"), (60, "min"), (1, "s")) if seconds >= n
             )
-            title += f" · {first}{'' if last == first else f' … {last}'} · {self._('bins of {size}', size=f'{size} {unit}')}"
+            title += (
+                f" · {first}{'' if last == first else f' … {last}'} · {self._('bins of {size}', size=f'{size} {unit}')}"
+            )
         self.show(series, title)
         query = frame.request.query if frame and self.state.time_range else Query()
         if query.start is not None and query.end is not None:

@@ -21,7 +21,10 @@ from swathlens.views.plots.map_gestures import drawn_region, is_same_view, on_ma
 from swathlens.views.theme import FONT, Theme
 from swathlens.views.visit import Visit
 
-_LONGITUDES = "const t = +(((tick + 540) % 360) - 180).toFixed(4); return `${Math.abs(t)}°${t % 180 ? (t > 0 ? 'E' : 'W') : ''}`"
+_LONGITUDES = """
+const t = +(((tick + 540) % 360) - 180).toFixed(4)
+return `${Math.abs(t)}°${t % 180 ? (t > 0 ? "E" : "W") : ""}`
+"""
 _LATITUDES = "const t = +tick.toFixed(4); return `${Math.abs(t)}°${t ? (t > 0 ? 'N' : 'S') : ''}`"
 _CLEAR = (0, 0, 0, 0)
 
@@ -84,9 +87,7 @@ class _ProjectedMap(Plot):
         self._image = figure.renderers[0]
         self._mapper = models.LinearColorMapper(palette=["#000000"], low=0, high=1, nan_color=_CLEAR)
         # The image goes scaled to its colour range: each change of a mapper makes Bokeh colour every pixel again.
-        self._image.glyph.color_mapper = models.LinearColorMapper(
-            palette=["#000000"], low=0, high=1, nan_color=_CLEAR
-        )
+        self._image.glyph.color_mapper = models.LinearColorMapper(palette=["#000000"], low=0, high=1, nan_color=_CLEAR)
         self._ticker = models.BasicTicker()
         self._bar = models.ColorBar(
             color_mapper=self._mapper, width=12, padding=6, background_fill_alpha=0, major_tick_line_color=None,
@@ -124,9 +125,7 @@ class _ProjectedMap(Plot):
         ):
             fine = models.AdaptiveTicker(mantissas=[1, 2, 5], max_interval=10)
             coarse = [models.SingleIntervalTicker(interval=step) for step in (15, 30, 60)]
-            ticker = models.CompositeTicker(
-                tickers=[fine, *coarse], desired_num_ticks=6 if own == (bottom, top) else 9
-            )
+            ticker = models.CompositeTicker(tickers=[fine, *coarse], desired_num_ticks=6 if own == (bottom, top) else 9)
             axis.update(
                 ticker=ticker,
                 formatter=models.CustomJSTickFormatter(code=code),
@@ -239,9 +238,7 @@ class _ProjectedMap(Plot):
         if self.changed("tools", visit.language):
             for title, tool in self._tools.items():
                 tool.description = self._(title)
-        picture = (
-            visit.picture if visit.picture and visit.picture.view.projection == self.projection else None
-        )
+        picture = visit.picture if visit.picture and visit.picture.view.projection == self.projection else None
         if self.changed("image", picture and picture.image):
             self._draw_picture(picture)
         if picture:
@@ -263,13 +260,9 @@ class _ProjectedMap(Plot):
         stations = picture.stations if picture else None
         if self.changed("stations", stations):
             places = (
-                on_map(self.projection, stations["lon"], stations["lat"], line=False)
-                if stations
-                else np.zeros((0, 2))
+                on_map(self.projection, stations["lon"], stations["lat"], line=False) if stations else np.zeros((0, 2))
             )
-            self._stations.data_source.data = _xy(places) | {
-                "value": stations["value"] if stations else np.zeros(0)
-            }
+            self._stations.data_source.data = _xy(places) | {"value": stations["value"] if stations else np.zeros(0)}
         if picture is None or stations:
             self.source.data = {name: [] for name in self.source.data}
         if picture is None:

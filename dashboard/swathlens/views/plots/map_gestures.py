@@ -59,7 +59,7 @@ def on_map(projection: str, lon: np.ndarray, lat: np.ndarray, line: bool = True)
     if plane.pole:
         return np.column_stack([x, y])
     x = (x - plane.world[0]) % 360 + plane.world[0]
-    breaks = np.flatnonzero(np.abs(np.diff(x)) > 180) + 1 if line else []
+    breaks = np.flatnonzero(np.abs(np.diff(x)) > (180 if line else 360)) + 1
     return np.insert(np.column_stack([x, y]), breaks, np.nan, axis=0)
 
 

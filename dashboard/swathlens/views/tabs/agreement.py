@@ -25,9 +25,7 @@ def difference_picture(comparison: Comparison, view: MapView) -> Picture:
     if "insitu" in comparison.attrs:
         pairs = pd.DataFrame({name: comparison.pairs[name].values for name in ("lon", "lat", "difference")})
         means = (
-            pairs.groupby(["lon", "lat"], as_index=False)["difference"]
-            .mean()
-            .rename(columns={"difference": "value"})
+            pairs.groupby(["lon", "lat"], as_index=False)["difference"].mean().rename(columns={"difference": "value"})
         )
         if len(means) <= _MOST_MARKERS:  # more than that are drawn as pixels
             stations = {name: means[name].to_numpy() for name in means.columns}
@@ -48,9 +46,7 @@ class Agreement(Form):
         self._series = SpreadChart(visit, "difference-series", timed=True)
         self._by = {name: SpreadChart(visit, f"bias-by-{name}") for name in ("latitude", "value", "pixel")}
         self._charts = [self._histogram, self._series, self._density, *self._by.values()]
-        self._rows = [
-            side_by_side(*(chart.component for chart in self._charts[start : start + 3])) for start in (0, 3)
-        ]
+        self._rows = [side_by_side(*(chart.component for chart in self._charts[start : start + 3])) for start in (0, 3)]
         self.layout = pn.Column(
             self.component, *self._rows, sizing_mode="stretch_both", margin=0, styles={"min-width": "0"}
         )

@@ -15,9 +15,7 @@ Work = tuple[Hashable, Callable[[Monitor], Any]]
 
 
 def side_by_side(*components: Any) -> Any:
-    return pn.Row(
-        *components, sizing_mode="stretch_both", margin=0, styles={"min-height": "0", "min-width": "0"}
-    )
+    return pn.Row(*components, sizing_mode="stretch_both", margin=0, styles={"min-height": "0", "min-width": "0"})
 
 
 class Tab(Form):
@@ -27,9 +25,7 @@ class Tab(Form):
     height = 250
 
     def __init__(self, visit: Visit, width: int) -> None:
-        super().__init__(
-            visit, width=width, sizing_mode="stretch_height", styles={"min-height": "0", "flex": "none"}
-        )
+        super().__init__(visit, width=width, sizing_mode="stretch_height", styles={"min-height": "0", "flex": "none"})
         self.job: Job[Any] = visit.job()
         self.parts: list[View] = []
         self.layout: Any = None

@@ -64,9 +64,7 @@ class CompareTab(Tab):
                 for key, text in self.state.compare.items()
                 if not (name == "product" and key in ("variable", "resolution"))
             }
-            self.state.compare = {
-                key: text for key, text in (kept | {name: str(value).strip()}).items() if text
-            }
+            self.state.compare = {key: text for key, text in (kept | {name: str(value).strip()}).items() if text}
         elif name in _TABLE_OPTIONS:
             self._table_options[name] = str(value).strip()
         else:
@@ -130,12 +128,9 @@ class CompareTab(Tab):
                 return drawn(matchup(engine, engine.plan(a), records, window, view, monitor))
 
             return (a, upload, repr(options), window, view), match
-        b = Query(
-            **{
-                name: fields[name] or None
-                for name in ("product", "variable", "resolution", "start", "end", "direction")
-            }
-        )  # type: ignore[arg-type]
+        names = ("product", "variable", "resolution", "start", "end", "direction")
+        chosen: dict[str, Any] = {name: fields[name] for name in names if fields[name]}
+        b = Query(**chosen)
         if b == Query(a.product, a.variable, a.resolution):
             return None
         degrees, method = typed_number("the cell size", fields["grid"]), fields["method"]
@@ -174,9 +169,7 @@ class CompareTab(Tab):
         return {
             "b": fields,
             "products": choices.product_choices(contents),
-            "variables": choices.variable_choices(_, fields["product"], layout, fields["variable"])
-            if layout
-            else [],
+            "variables": choices.variable_choices(_, fields["product"], layout, fields["variable"]) if layout else [],
             "resolutions": [(name, name) for name in (holding.layouts if holding else ())],
             "directions": choices.direction_choices(_),
             "methods": [

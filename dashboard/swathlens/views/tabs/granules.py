@@ -35,9 +35,7 @@ class _ScanPicture(Chart):
 
     def show(self, values: np.ndarray | None) -> None:
         frame = self.visit.frame
-        colour_map = self.state.colormap or (
-            colours.default_colour_map(frame.variable, "mean") if frame else "gray"
-        )
+        colour_map = self.state.colormap or (colours.default_colour_map(frame.variable, "mean") if frame else "gray")
         if not self.changed("data", values, colour_map, repr(self.state.color_range), self.visit.language):
             return
         if values is None:
@@ -45,9 +43,7 @@ class _ScanPicture(Chart):
             return
         scans, pixels = values.shape
         self.source.data = {"x": [-0.5], "y": [-0.5], "dw": [pixels], "dh": [scans], "image": [values]}
-        low, high = (self.state.aggregate != "count" and self.state.color_range) or colours.robust_range(
-            values
-        )
+        low, high = (self.state.aggregate != "count" and self.state.color_range) or colours.robust_range(values)
         self._mapper.update(palette=colours.palette(colour_map), low=low, high=high)
         set_range(self.figure.x_range, -0.5, pixels - 0.5)
         set_range(self.figure.y_range, -0.5, scans - 0.5)
@@ -72,9 +68,7 @@ class GranulesTab(Tab):
         self._timer: threading.Timer | None = None
         self._detail: Job[Any] = visit.job()
         self._picture = _ScanPicture(visit)
-        self._header = _Header(
-            visit, sizing_mode="stretch_both", styles={"min-height": "0", "min-width": "0"}
-        )
+        self._header = _Header(visit, sizing_mode="stretch_both", styles={"min-height": "0", "min-width": "0"})
         self.parts = [self._picture, self._header]
         self.layout = side_by_side(self.component, self._picture.component, self._header.component)
 
@@ -108,18 +102,14 @@ class GranulesTab(Tab):
         state, holding, step = self.state, self.state._holding(), 1 if int(by) > 0 else -1
         if holding is None:
             return
-        held = {
-            "color_range": state.color_range or (self.visit.frame and self.visit.frame.picture.robust_range)
-        }
+        held = {"color_range": state.color_range or (self.visit.frame and self.visit.frame.picture.robust_range)}
         if self._unit == "day":
             start = Query(start=state.start).start
             at = -max(step, 0) if start is None else int(np.searchsorted(holding.days, start.astype("M8[D]")))
             state.param.update(**day_range(holding.days[(at + step) % len(holding.days)]), **held)
         elif names := [
             record.name
-            for record in records_of(
-                self.visit.engine.catalogue.contents, Query(state.product), state._period()
-            )
+            for record in records_of(self.visit.engine.catalogue.contents, Query(state.product), state._period())
         ]:
             at = next((names.index(name) for name in state.granules if name in names), -max(step, 0))
             self._shown = names[(at + step) % len(names)]
@@ -180,14 +170,21 @@ class GranulesTab(Tab):
         page = min(self._page, max(len(starts) - 1, 0))
         return {
             "columns": [
-                ("start", _("Start (UTC)"), False), ("cycle", _("Cycle"), True), ("pass", _("Pass"), True),
-                ("direction", _("Orbit"), False), ("missing", _("Missing"), True), ("flagged", _("Flagged"), True),
-                ("selected", _("Selected"), True), ("notes", _("Notes"), True),
+                ("start", _("Start (UTC)"), False),
+                ("cycle", _("Cycle"), True),
+                ("pass", _("Pass"), True),
+                ("direction", _("Orbit"), False),
+                ("missing", _("Missing"), True),
+                ("flagged", _("Flagged"), True),
+                ("selected", _("Selected"), True),
+                ("notes", _("Notes"), True),
             ],
             "rows": table.iloc[page * _PAGE_ROWS : (page + 1) * _PAGE_ROWS].to_dict("records"),
             "page": page,
             "pages": len(starts),
-            "page_choices": [(str(at), f"{start + 1}–{min(start + _PAGE_ROWS, len(table))}") for at, start in enumerate(starts)],
+            "page_choices": [
+                (str(at), f"{start + 1}–{min(start + _PAGE_ROWS, len(table))}") for at, start in enumerate(starts)
+            ],
             "sort": self._sort,
             "reverse": self._reverse,
             "picked": self.state.granules,
@@ -196,4 +193,4 @@ class GranulesTab(Tab):
             "playing": self._playing,
             "skipped": skipped_lines(self.visit),
             "error": self.job.error,
-        }  # fmt: skip
+        }

@@ -29,9 +29,7 @@ class _Spectrum(Chart):
         super().__init__(visit, render(hv.Curve(([1, 10], [0, 1])), "spectrum", logx=True))
         self.source.data = {"x": [], "y": []}
         set_range(self.figure.x_range, 5, 100)
-        self._sources = {
-            pol: ColumnDataSource({"x": [], "y": [], "label": []}, name=f"spectrum-{pol}") for pol in "VH"
-        }
+        self._sources = {pol: ColumnDataSource({"x": [], "y": [], "label": []}, name=f"spectrum-{pol}") for pol in "VH"}
         self._layers = {
             pol: (
                 self.figure.line("x", "y", source=source, legend_label=pol, line_width=1.5),
@@ -54,9 +52,7 @@ class _Spectrum(Chart):
             padding=0,
         )
         self.figure.add_tools(
-            HoverTool(
-                tooltips="@label: <b>@y{0.00} K</b>", renderers=[dots for _, dots in self._layers.values()]
-            )
+            HoverTool(tooltips="@label: <b>@y{0.00} K</b>", renderers=[dots for _, dots in self._layers.values()])
         )
 
     def paint(self, theme: Theme) -> None:
@@ -68,11 +64,7 @@ class _Spectrum(Chart):
     def show(self, found: Probe | None) -> None:
         channels = None if found is None else found.values.dropna(subset=["gigahertz"])
         self.component.visible = channels is not None and len(channels) > 0
-        if (
-            channels is None
-            or not self.component.visible
-            or not self.changed("data", found, self.visit.language)
-        ):
+        if channels is None or not self.component.visible or not self.changed("data", found, self.visit.language):
             return
         for pol, source in self._sources.items():
             rows = channels[channels.index.str.endswith(pol)]
@@ -84,9 +76,7 @@ class _Spectrum(Chart):
         self.figure.xaxis[0].update(
             ticker=FixedTicker(ticks=sorted(set(channels["gigahertz"]))), axis_label=self._("Frequency (GHz)")
         )
-        self.figure.xaxis[0].major_label_overrides = {
-            value: f"{value:.3g}" for value in channels["gigahertz"]
-        }
+        self.figure.xaxis[0].major_label_overrides = {value: f"{value:.3g}" for value in channels["gigahertz"]}
         self.figure.yaxis[0].axis_label = with_units(self._("Brightness temperature"), "K")
         set_range(self.figure.x_range, channels["gigahertz"].min() * 0.9, channels["gigahertz"].max() * 1.1)
         if channels["value"].notna().any():
@@ -97,9 +87,7 @@ class _History(Chart):
     def __init__(self, visit: Visit) -> None:
         super().__init__(visit, render(hv.Scatter(([0], [0])), "history", size=7))
         use_time_axis(self.figure)
-        self.figure.add_tools(
-            HoverTool(tooltips="@x{%F %T}: <b>@y{0.[0000]}</b>", formatters={"@x": "datetime"})
-        )
+        self.figure.add_tools(HoverTool(tooltips="@x{%F %T}: <b>@y{0.[0000]}</b>", formatters={"@x": "datetime"}))
 
     def paint(self, theme: Theme) -> None:
         super().paint(theme)
@@ -130,11 +118,7 @@ class ProbeTab(Tab):
 
     def on_place(self, text: str) -> None:
         parts = re.split(r"[,;，\s]+", text.strip())
-        lat, lon = (
-            (parse_degrees(parts[0], "ns"), parse_degrees(parts[1], "ew"))
-            if len(parts) == 2
-            else (None, None)
-        )
+        lat, lon = (parse_degrees(parts[0], "ns"), parse_degrees(parts[1], "ew")) if len(parts) == 2 else (None, None)
         if text.strip() and (lat is None or lon is None):
             raise InputError(f"{text!r} is not a latitude and a longitude, like 17.5, 137")
         check_place("the place", lon or 0, lat or 0)
@@ -145,9 +129,7 @@ class ProbeTab(Tab):
             return None
         # The map shows samples beyond a drawn region too, and whatever it shows can be probed.
         engine, query, (lon, lat) = self.visit.engine, self.state._query(region=False), self.state.probe
-        return (query, lon, lat), lambda monitor: probe(
-            engine, engine.plan(query), lon, lat, _REACH_KM, monitor
-        )
+        return (query, lon, lat), lambda monitor: probe(engine, engine.plan(query), lon, lat, _REACH_KM, monitor)
 
     def prepare(self) -> None:
         super().prepare()

@@ -30,8 +30,7 @@ class ScatterTab(Tab):
         layout = self.state._layout()
         others = [name for name in (main_variables(layout) if layout else ()) if name != self.state.variable]
         return str(
-            self.state.scatter
-            or (others[-1 if layout and layout.channels else 0] if others else self.state.variable)
+            self.state.scatter or (others[-1 if layout and layout.channels else 0] if others else self.state.variable)
         )
 
     def on_other(self, text: str) -> None:
@@ -49,9 +48,7 @@ class ScatterTab(Tab):
         engine, query, other = self.visit.engine, self.state._query(), self._other
 
         def run(monitor: Monitor) -> tuple[xr.DataArray, xr.Dataset]:
-            density = scatter(
-                engine, engine.plan(query.replace(where=()), companions=(other,)), 300, 180, monitor
-            )
+            density = scatter(engine, engine.plan(query.replace(where=()), companions=(other,)), 300, 180, monitor)
             return density, profile(engine, engine.plan(query), monitor)
 
         return (query, other), run
