@@ -62,7 +62,8 @@ def against_stock() -> Iterator[str]:
             plain, solid, baseline = np.median(times[1:], axis=0)
             yield (
                 f"{days} days ({len(frame) / 1e6:.1f} M), {'near-global' if near_global else '20° box'}: "
-                f"{plain:.1f} ms, stock {baseline:.0f} ms, {baseline / plain:.1f}x, equal; with footprints {solid:.0f} ms"
+                f"{plain:.1f} ms, stock {baseline:.0f} ms, {baseline / plain:.1f}x, equal; "
+                f"with footprints {solid:.0f} ms"
             )
 
 

@@ -72,9 +72,13 @@ def debian_program(name, package):
     """Its path, after installing it if we are root on Debian; else None."""
     search = f"{os.environ['PATH']}{os.pathsep}/usr/sbin"
     if not shutil.which(name, path=search) and shutil.which("apt-get") and os.geteuid() == 0:
+        import fcntl
+
         quiet = {"env": os.environ | {"DEBIAN_FRONTEND": "noninteractive"}, "stdout": subprocess.DEVNULL}
-        subprocess.run(["apt-get", "update"], **quiet)
-        subprocess.run(["apt-get", "install", "-y", package], **quiet)
+        with Path(__file__).open() as turn:
+            fcntl.flock(turn, fcntl.LOCK_EX)  # apt refuses a second test process
+            subprocess.run(["apt-get", "update"], **quiet)
+            subprocess.run(["apt-get", "install", "-y", package], **quiet)
     return shutil.which(name, path=search)
 
 
