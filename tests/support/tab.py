@@ -41,12 +41,17 @@ class Tab:
 
     def settle(self):
         """Wait until nothing has been pending, or has changed, for a moment."""
-        status, last = self.part("status"), None
-        while (
-            last != (last := (status.get_attribute("data-serial"), status.get_attribute("aria-busy")))
-            or last[1] == "true"
-        ):
+        status = self.part("status")
+
+        def reading():
+            return status.get_attribute("data-serial"), status.get_attribute("aria-busy")
+
+        def still():
+            before = reading()
             self.page.wait_for_timeout(350)
+            return before == reading() and before[1] != "true"
+
+        self.until(still, 120)
         return self
 
     def do(self, action):

@@ -10,6 +10,7 @@ from typing import Any, Protocol
 
 import numpy as np
 import panel as pn
+from panel.io import document as panel_document
 from panel.io.state import set_curdoc
 
 from swathlens.errors import InputError
@@ -55,7 +56,8 @@ class Visit:
         self._lock = threading.RLock()
         self._closed = False
         self._loop = _running_loop()
-        self._watch = state.param.watch(lambda *_: self.post(), list(ViewState.param), precedence=1)
+        self._updating_thread: int | None = None
+        self._watch = state.param.watch(self._state_changed, list(ViewState.param), precedence=1)
         self.engine.watcher.add(self)
 
     def attach(self, with_link: bool) -> None:
@@ -100,6 +102,10 @@ class Visit:
     def translate(self, text: str, **values: Any) -> str:
         return translate(self.language, text, **values)
 
+    def _state_changed(self, *_: Any) -> None:
+        if self._updating_thread != threading.get_ident():  # else the running update will show it
+            self.post()
+
     def archive_changed(self) -> None:
         self.post()
 
@@ -119,6 +125,12 @@ class Visit:
 
     async def _update_document(self) -> None:
         """A coroutine, because newer Bokeh runs plain callbacks on a thread, where Panel cannot batch."""
+        if self._closed:
+            return
+        if self._loop and self.document in getattr(panel_document, "_WRITE_BLOCK", ()):
+            # Panel 1.9 strands a message that is queued while it is still writing the one before.
+            self._loop.call_later(0.005, self._schedule_update)
+            return
         # Until the page has loaded, Panel's hold drops the changes that it collects.
         with set_curdoc(self.document), pn.io.hold(self.document) if pn.state.loaded else nullcontext():
             self.update()
@@ -128,10 +140,13 @@ class Visit:
             changes, self._pending = self._pending or [], None
         if self._closed:
             return
-        for change in changes:
-            change()
-        asked = self.overview.key
-        self._prepare()
+        asked, self._updating_thread = self.overview.key, threading.get_ident()
+        try:
+            for change in changes:
+                change()
+            self._prepare()
+        finally:
+            self._updating_thread = None
         for view in list(self.views):
             view.prepare()
         if self.overview.busy and self.overview.key != asked and self._loop and self.document and pn.state.loaded:
