@@ -14,6 +14,8 @@ from weakref import WeakSet
 import numpy as np
 import panel as pn
 import xarray as xr
+from bokeh.document import Document
+from panel.io.state import set_curdoc
 
 from swathlens import land
 from swathlens.api import Archive, make_engine
@@ -38,6 +40,7 @@ class Site:
         self._spares: deque[tuple[int, Page]] = deque(maxlen=1)  # with the archive's revision when built
         self._visits: WeakSet[Visit] = WeakSet()
         self._restock: threading.Timer | None = None
+        self._building = threading.Lock()
         engine.watcher.add(self)
 
     def archive_changed(self) -> None:
@@ -72,15 +75,17 @@ class Site:
 
     def _build_spare(self) -> None:
         """Figures take most of a second to build, so the next visitor's are made, and drawn, beforehand."""
-        revision = self.engine.catalogue.contents.revision
-        if revision and [built for built, _ in list(self._spares)] != [revision]:
-            self._spares.append((revision, _drawn_page(self.engine, self._buoys)))
+        with self._building:
+            revision = self.engine.catalogue.contents.revision
+            if revision and [built for built, _ in list(self._spares)] != [revision]:
+                self._spares.append((revision, _drawn_page(self.engine, self._buoys)))
 
     def warm_up(self) -> None:
         """Compile the kernels and draw the opening view, so that the first visitor waits for neither."""
-        rehearse()
-        gc.collect()
-        gc.freeze()  # Panel collects after each visit; the libraries' objects need not be searched again
+        with self._building:  # a page built before the freeze could never be collected
+            rehearse()
+            gc.collect()
+            gc.freeze()  # Panel collects after each visit; the libraries' objects need not be searched again
         self._build_spare()
 
     def finish_warming(self) -> None:
@@ -99,17 +104,19 @@ def rehearse() -> None:
     # Kernels hand the interpreter back often; each time they would wait out the default 5 ms.
     sys.setswitchinterval(0.0005)
     page = _drawn_page(_specimen()._engine, None)
-    page.layout.get_root()
+    with set_curdoc(document := Document()):
+        page.layout._cleanup(page.layout.get_root(document))
     page.visit.close()
 
 
 def _drawn_page(engine: Engine, buoys: Path | None) -> Page:
     visit = Visit(ViewState(engine))
-    page = whole_tab(visit, buoys)
-    visit.update()
-    while visit.overview.busy:
-        time.sleep(0.05)
+    with set_curdoc(Document()):  # else this thread would see whichever visitor's document the server is working on
+        page = whole_tab(visit, buoys)
         visit.update()
+        while visit.overview.busy:
+            time.sleep(0.05)
+            visit.update()
     for plot in page.layout.select(pn.pane.Bokeh):
         plot.object.references()  # the first walk over a figure, which fills in its defaults, is the slow one
     return page

@@ -63,8 +63,8 @@ class _Spectrum(Chart):
 
     def show(self, found: Probe | None) -> None:
         channels = None if found is None else found.values.dropna(subset=["gigahertz"])
-        self.component.visible = channels is not None and len(channels) > 0
-        if channels is None or not self.component.visible or not self.changed("data", found, self.visit.language):
+        self.figure.visible = channels is not None and len(channels) > 0
+        if channels is None or not self.figure.visible or not self.changed("data", found, self.visit.language):
             return
         for pol, source in self._sources.items():
             rows = channels[channels.index.str.endswith(pol)]
@@ -94,7 +94,7 @@ class _History(Chart):
         self.figure.renderers[0].glyph.update(fill_color=theme.accent, line_color=theme.accent)
 
     def show(self, found: Probe | None) -> None:
-        self.component.visible = found is not None
+        self.figure.visible = found is not None
         if found is None or not self.changed("data", found, self.visit.language):
             return
         x, y = as_milliseconds(found.history["time"].values), found.history["value"].values
