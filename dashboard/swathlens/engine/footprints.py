@@ -8,7 +8,8 @@ import math
 import numpy as np
 
 from swathlens.engine.jit import inline, kernel
-from swathlens.engine.mesh import CORNERS, find_corners, stretch
+from swathlens.engine.marking import count_marked
+from swathlens.engine.mesh import CORNERS, find_corners, secant, stretch
 
 _SMALL_CELL = 1.25  # reach, in pixels, up to which a cell's bounding box stands in for it
 _BATCH = 32_768
@@ -22,7 +23,56 @@ def buffer_size(width: int, height: int) -> int:
 @inline
 def _pixel_after(edge: float, size: int) -> int:
     """The first pixel whose centre lies beyond an edge, within the map."""
-    return int(min(max(edge + 0.5, 0.0), np.float64(size)))
+    pixel = edge + 0.5 if edge + 0.5 > 0 else 0.0
+    return np.int32(pixel if pixel < size else np.float64(size))  # type: ignore[return-value]
+
+
+@kernel
+def _find_boxes(
+    lon: np.ndarray, lat: np.ndarray, reach_x: float, reach_y: float, extent: np.ndarray, width: int, height: int,
+    first: np.ndarray, last: np.ndarray, low: np.ndarray, high: np.ndarray,
+) -> bool:  # fmt: skip
+    """The pixels under each small cell of a scan, all at once. False if a cell shows at both sides of the map."""
+    left, bottom = extent[0], extent[1]
+    x_scale, y_scale = width / (extent[2] - left), height / (extent[3] - bottom)
+    turn, half_y = 360 * x_scale, max(reach_y, 0.5)
+    twice = 0
+    for i in range(len(lon)):
+        half_x = reach_x * secant(np.float64(lat[i]))
+        half_x = half_x if half_x > 0.5 else 0.5
+        x = (lon[i] - left) * x_scale
+        x += (turn if x < -half_x else 0.0) - (turn if x - turn >= -half_x else 0.0)
+        twice |= x + turn <= width + half_x
+        first[i], last[i] = _pixel_after(x - half_x, width), _pixel_after(x + half_x, width)
+    for i in range(len(lat)):  # apart, because a loop over so many arrays is not vectorised
+        y = (lat[i] - bottom) * y_scale
+        low[i], high[i] = _pixel_after(y - half_y, height), _pixel_after(y + half_y, height)
+    return not twice
+
+
+@kernel
+def _fill_boxes(
+    first: np.ndarray, last: np.ndarray, low: np.ndarray, high: np.ndarray, values: np.ndarray, marks: np.ndarray,
+    need: int, out: np.ndarray, count: int,
+) -> int:  # fmt: skip
+    """Append the pixels of the marked samples' boxes. Returns the new count."""
+    out_x, out_y, out_value = out[0], out[1], out[2]
+    slot, one = np.uint64(count), np.uint64(1)
+    for i in range(len(values)):
+        if marks[i] & need != need:
+            continue
+        left, right, row, top, value = first[i], last[i], low[i], high[i], values[i]
+        if (right - left == 1) & (top - row == 1):
+            out_x[slot], out_y[slot], out_value[slot] = left, row, value
+            slot += one
+            continue
+        for y in range(row, top):
+            x = left
+            while x < right:
+                out_x[slot], out_y[slot], out_value[slot] = x, y, value
+                slot += one
+                x += 1
+    return np.int64(slot)  # type: ignore[return-value]
 
 
 @kernel
@@ -59,7 +109,8 @@ def _fill_cell(near: np.ndarray, x: float, y: float, width: int, height: int, ou
 def cover(
     x: np.ndarray, y: np.ndarray, values: np.ndarray, marks: np.ndarray, time: np.ndarray, scans: np.ndarray,
     joined: np.ndarray, reach: np.ndarray, steps: np.ndarray, need: int, extent: np.ndarray,
-    width: int, height: int, wraps: bool, near: np.ndarray, resume: int, out: np.ndarray, out_time: np.ndarray,
+    width: int, height: int, wraps: bool, near: np.ndarray, boxes: np.ndarray,
+    resume: int, out: np.ndarray, out_time: np.ndarray,
 ) -> tuple[int, int]:  # fmt: skip
     """Fill `out` with the column, row and value of covered pixels, from the sample `resume` on.
 
@@ -71,12 +122,21 @@ def cover(
     pixels = x.shape[1]
     count = 0
     for scan in range(resume // pixels, len(x)):
-        if not scans[scan]:
+        if not scans[scan] or not count_marked(marks[scan], need):
             continue
+        if count > _BATCH:
+            return count, scan * pixels
         reach_x, reach_y = reach[scan, 0] * x_scale, reach[scan, 1] * y_scale
         scan_began = count
         stopped_at = -1
-        for pixel in range(max(resume - scan * pixels, 0), pixels):
+        start = max(resume - scan * pixels, 0)
+        sides = boxes[0], boxes[1], boxes[2], boxes[3]
+        small = wraps and max(reach_x, reach_y) <= _SMALL_CELL
+        # The usual case on a wide view, provided that the scan fits even if every cell spans the map.
+        fits = start == 0 and count + pixels * 3 * width <= out.shape[1]
+        if small and fits and _find_boxes(x[scan], y[scan], reach_x, reach_y, extent, width, height, *sides):
+            count, start = _fill_boxes(*sides, values[scan], marks[scan], need, out, count), pixels
+        for pixel in range(start, pixels):
             at = np.uint64(scan), np.uint64(pixel)
             if marks[at] & need != need:
                 continue

@@ -110,12 +110,12 @@ class MapPainter:
         out, out_time = self._buffers
         samples = (places.x, places.y, values, marks, columns.track.time, scans)
         cells = self._mesh(columns, places, cache) if view.footprints else None
-        resume = 0
+        boxes, resume = np.empty((4, values.shape[1]), "i4"), 0
         while resume >= 0:
             if cells is None:
                 count, resume = _points(*samples, need, self._extent[0], self._wraps, resume, out, out_time)
             else:
-                frame = (self._extent, view.width, view.height, self._wraps, mesh.scratch())
+                frame = (self._extent, view.width, view.height, self._wraps, mesh.scratch(), boxes)
                 count, resume = footprints.cover(
                     *samples, cells.joined, cells.reach, cells.steps, need, *frame, resume, out, out_time
                 )

@@ -9,7 +9,7 @@ from swathlens.engine.columns import NO_TIME, Places
 from swathlens.engine.jit import inline, kernel
 from swathlens.engine.projection import EARTH_RADIUS_KM
 
-_SECANT = 1 / np.cos(np.radians(np.minimum(np.arange(721) / 8 + 1 / 16, 89.5)))
+_LEAST_COSINE = math.cos(math.radians(89.5))
 _DIAMETER_SQUARED = (2 * EARTH_RADIUS_KM) ** 2
 _FARTHEST = 4  # usual steps; a neighbour beyond this is across a gap, or misplaced
 
@@ -54,10 +54,18 @@ def _usual_step(x: np.ndarray, y: np.ndarray, wraps: bool) -> float:
 
 
 @inline
+def secant(degrees: float) -> float:
+    """From the cosine's series, which vectorises where a call or a table would not."""
+    square = (degrees * (math.pi / 180)) ** 2
+    cosine = 1 + square * (-1 / 2 + square * (1 / 24 + square * (-1 / 720 + square * (1 / 40_320))))
+    return 1 / (cosine if cosine > _LEAST_COSINE else _LEAST_COSINE)
+
+
+@inline
 def stretch(x: float, y: float, wraps: bool) -> tuple[float, float]:
     """Plane units per unit on the ground, across and up."""
     if wraps:
-        return _SECANT[np.uint32(abs(y) * 8)], 1.0
+        return secant(y), 1.0
     scale = 1 + (x * x + y * y) * (1 / _DIAMETER_SQUARED)
     return scale, scale
 
