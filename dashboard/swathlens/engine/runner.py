@@ -86,7 +86,7 @@ class ThreadRunner:
 
         # In rounds, so that the lanes are at rest whenever the caller looks at them.
         while True:
-            until = time.monotonic() + REPORT_SECONDS
+            until, waiting = time.monotonic() + REPORT_SECONDS, len(pending)
             helpers = [_threads.submit(work, lane, until) for lane in lanes[1:]]
             try:
                 work(lanes[0], until)
@@ -95,10 +95,13 @@ class ThreadRunner:
             for helper in helpers:
                 helper.result()
             monitor.check()
-            monitor.progress(len(records) - len(pending), len(records))
+            # A query that its second round will finish is only delayed by a report.
+            if pending and (waiting < len(records) or len(pending) > waiting / 2):
+                monitor.progress(len(records) - len(pending), len(records))
+                monitor.preview(partial(_copy_of, start, lanes))
             if not pending:
+                monitor.progress(len(records), len(records))
                 return merged(lanes[0], lanes[1:])
-            monitor.preview(partial(_copy_of, start, lanes))
 
     def stream(
         self,

@@ -51,6 +51,10 @@ class Request:
         )
 
     @property
+    def colour_key(self) -> tuple[object, ...]:
+        return replace(self, query=self.query.replace(value_range=None)).map_key
+
+    @property
     def summary_key(self) -> tuple[object, ...]:
         return self.query, self.period, self.revision
 
@@ -90,7 +94,7 @@ def make_frame(engine: Engine, request: Request, last: Frame | None, monitor: Mo
 
     def finish(answer: Answer, complete: bool) -> Frame:
         picture = last.picture if last and same_map else _picture(request.view, answer.result.map.values, variable)
-        if last and request.query.value_range and last.request.view == request.view and last.variable == variable:
+        if last and request.query.value_range and last.request.colour_key == request.colour_key:
             picture = replace(picture, robust_range=last.picture.robust_range)  # brushing must not recolour
         return Frame(request, variable, last.answer if last and same_summary else answer, picture, complete)
 
