@@ -24,10 +24,10 @@ class Visitor:
         html = (await AsyncHTTPClient().fetch(url, request_timeout=120)).body.decode()
         token = re.search(r'"token":\s*"(.+?)"', html)[1]
         self.socket = await websocket_connect(f"ws{url[4:]}ws", subprotocols=["bokeh", token], max_message_size=10**8)
+        await self.receive('"ACK"')
         await self.send("PULL-DOC-REQ", {})
-        self.report = re.search(r'"id":\s*"(\w+)",\s*"attributes":\s*{"name":\s*"report"', await self.receive('"doc"'))[
-            1
-        ]
+        document = await self.receive('"doc"')
+        self.report = re.search(r'"id":\s*"(\w+)",\s*"attributes":\s*{"name":\s*"report"', document)[1]
         ready = {"type": "event", "name": "document_ready", "values": {"type": "map"}}
         await self.send(
             "PATCH-DOC", {"events": [{"kind": "MessageSent", "msg_type": "bokeh_event", "msg_data": ready}]}
