@@ -88,6 +88,29 @@ def test_a_long_load_shows_progress_can_be_cancelled_and_blocks_no_one(new_tab, 
     loading.assert_shows(observations(granules, "6H")["value"])
 
 
+# After the three parts of the request for the document, holds back what the page sends, its "ready" included.
+SLOW_TO_LOAD = """
+const send = WebSocket.prototype.send, held = []
+window.sent = 0
+WebSocket.prototype.send = function (part) { ++sent > 3 ? held.push([this, part]) : send.call(this, part) }
+window.release = () => { WebSocket.prototype.send = send; for (const [socket, part] of held) send.call(socket, part) }
+"""
+
+
+def test_an_answer_that_comes_while_the_page_is_loading_is_shown(new_tab, instrumented):
+    server, signals, granules = instrumented
+    (signals / "hold").write_text(" ".join(granule.name for granule in granules))
+    tab, truth = new_tab(), observations(granules, "10H")
+    tab.page.add_init_script(SLOW_TO_LOAD)
+    tab.page.goto(f"{server.url}?variable=10H")
+    tab.page.wait_for_function("sent > 3")
+    (signals / "hold").unlink()
+    new_tab().open(f"{server.url}?variable=10H")  # by its end, the first visitor's answer is ready too
+    tab.page.evaluate("release()")
+    tab.settle().assert_shows(truth["value"])
+    assert tab.number("removes-land") == len(truth["value"]) - len(select(truth, ["land"])["value"])
+
+
 def test_panel_serve_gives_the_same_page(new_tab, folder, made, tmp_path):
     port = free_port()
     command = [

@@ -66,6 +66,7 @@ class Visit:
         server = self.document.session_context.server_context
         self._loop = _running_loop() or server.application_context.io_loop.asyncio_loop
         self.document.on_session_destroyed(lambda _: self.close())
+        pn.state.onload(self.post)
         self.browser_language = preferred_language(pn.state.headers.get("Accept-Language", ""))
         if with_link:
             # The page recovers by reloading its link; Bokeh would try to resume a session that may be gone.
@@ -131,7 +132,6 @@ class Visit:
             # Panel 1.9 strands a message that is queued while it is still writing the one before.
             self._loop.call_later(0.005, self._schedule_update)
             return
-        # Until the page has loaded, Panel's hold drops the changes that it collects.
         with set_curdoc(self.document), pn.io.hold(self.document) if pn.state.loaded else nullcontext():
             self.update()
 
@@ -149,6 +149,8 @@ class Visit:
             self._updating_thread = None
         for view in list(self.views):
             view.prepare()
+        if self._page_is_loading():
+            return
         if self.overview.busy and self.overview.key != asked and self._loop and self.document and pn.state.loaded:
             # Most answers come before the eye would miss a sign of work, and one redraw then does for both.
             self._loop.call_later(_PATIENCE_SECONDS, lambda: self.post() if self.busy else None)
@@ -156,6 +158,11 @@ class Visit:
         self.serial += not self.busy
         for view in list(self.views):
             view.redraw()
+
+    def _page_is_loading(self) -> bool:
+        """The browser has its copy but is not yet ready. Panel drops changes made now, so they wait for `onload`."""
+        session = self.document.session_context.session if self.document else None
+        return bool(session and session.connection_count and not pn.state.loaded)
 
     @property
     def busy(self) -> bool:
