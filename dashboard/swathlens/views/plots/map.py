@@ -139,13 +139,18 @@ class _ProjectedMap(Plot):
         self._legend = models.ColumnDataSource(tags=[0, 1, ""], name="legend")
         arguments = {"pole": self._plane.pole, "diameter": 2 * EARTH_RADIUS_KM, "legend": self._legend}
         words = models.CustomJSHover(args=arguments, code=page_asset("hover.js"))
-        hovers = [
-            models.HoverTool(
-                tooltips=f"<b>@{column}{{{column}}}</b><br>$x{{place}}", formatters={f"@{column}": words, "$x": words},
-                renderers=[renderer], visible=False,
+
+        def hover(renderer: Any, column: str, empty: bool = False) -> models.HoverTool:
+            applies = f"export default (_args, _tool, {{value}}) => Number.isNaN(value) === {str(empty).lower()}"
+            return models.HoverTool(
+                tooltips=("" if empty else f"<b>@{column}{{{column}}}</b><br>") + "$x{place}",
+                formatters={f"@{column}": words, "$x": words},
+                filters={f"@{column}": models.CustomJS(code=applies)},
+                renderers=[renderer],
+                visible=False,
             )
-            for column, renderer in (("image", self._image), ("value", self._stations))
-        ]  # fmt: skip
+
+        hovers = [hover(self._image, "image"), hover(self._image, "image", empty=True), hover(self._stations, "value")]
         nothing = [figure.scatter("x", "y", source=_empty())]  # the selection tools need a layer to act on
         wheel = models.WheelZoomTool(zoom_on_axis=False, maintain_focus=False, speed=1 / 400)
         self._tools = {
