@@ -48,7 +48,8 @@ print(Archive(sys.argv[1]), f"in {time.perf_counter() - began:.2f} s")
 """
     with tempfile.TemporaryDirectory() as data, tempfile.TemporaryDirectory() as cache:
         for number in range(10_000):
-            granule = L2c(scans=3, number=number, start=np.datetime64("2020-01-01T00:00") + 52 * number)
+            start = np.datetime64("2020-01-01") + np.timedelta64(52 * number, "m")
+            granule = L2c(scans=3, number=number, start=start)
             granule.data = {key: values for key, values in granule.data.items() if "Res0_Retrieve" in key}
             granule.write(Path(data))
         for title in ("first scan", "reopened"):

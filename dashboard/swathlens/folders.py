@@ -1,7 +1,6 @@
 """Where shipped assets and the user's caches are."""
 
 import os
-from importlib import resources
 from pathlib import Path
 
 from platformdirs import user_cache_path
@@ -12,7 +11,7 @@ def asset(name: str) -> Path:
     checkout = Path(__file__).parents[2]
     if (checkout / "dashboard" / "app.py").is_file():
         return checkout / "assets" / name
-    return Path(str(resources.files("swathlens_assets").joinpath(name)))
+    return Path(__file__).parents[1] / "swathlens_assets" / name  # of this installation, should there be two
 
 
 def cache_folder() -> Path:

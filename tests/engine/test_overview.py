@@ -17,7 +17,9 @@ from tests.support.granules import L2C_ID, MWRI, TB, TC, L2c
 from tests.support.truth import assert_stats, observations, rows, select, stereographic
 
 longitudes, latitudes = st.floats(-180, 179.5, width=32), st.floats(-90, 90, width=32)
-times = st.integers(0, 4 * 3600).map(lambda seconds: str(np.datetime64("2020-03-01T05:50:00") + seconds))
+times = st.integers(0, 4 * 3600).map(
+    lambda seconds: str(np.datetime64("2020-03-01T05:50") + np.timedelta64(seconds, "s"))
+)
 selections = st.fixed_dictionaries(
     {},
     optional={
