@@ -64,6 +64,7 @@ SAVED_AS = {
     "title and blanks": f"Cruise 7, leg 2\n# made by hand\n\n{HEADER}\n,,,\n{ROWS[0]}\n\n{HEADER}\n{ROWS[1]}\n,,,\n",
     "erddap": "station,time,latitude,longitude,depth,sea_surface_temperature\n,UTC,degrees_north,degrees_east,m,K\n"
     "a,2020-03-01T06:30:00Z,-12.5,189.75,1,301.55\nb,2020-03-13T18:05:00Z,45,20.5,1,271.65",
+    "dashes for units": CLEAN.replace(HEADER, f"{HEADER}\n,-,-,-"),
     "kelvin in the name": CLEAN.replace("sst", "SST_K").replace("28.4", "301.55").replace("-1.5", "271.65"),
     "capitals": CLEAN.replace(HEADER, " Date Time , LATITUDE , Long , Temp "),
     "only number left": CLEAN.replace("sst", "T1"),

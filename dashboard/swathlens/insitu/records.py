@@ -81,7 +81,8 @@ class _Reader:
         return [_cell(cells, column) for _, cells in self.rows]
 
     def _unit(self, column: Column) -> str:
-        return column.unit or _cell(self.units_row, column).strip("()[]# ")
+        unit = column.unit or _cell(self.units_row, column).strip("()[]# ")
+        return unit if unit.strip("-–—/") else ""  # a dash declares nothing
 
     def _parsed(self, column: Column, parse: Callable[[str], float | None]) -> np.ndarray:
         texts = self._texts(column)
