@@ -1,7 +1,9 @@
+import io
 import re
 
 import numpy as np
 import pytest
+from PIL import Image
 
 from tests.support.granules import L2C_ID, MWRI, TB, TC
 from tests.support.truth import observations, rows, select, stereographic
@@ -131,6 +133,22 @@ def test_lasso_box_zoom_and_pan_in_every_projection(visit, made, projection, cor
     viewport = tab.link("viewport")
     tab.choose("Channel", "18V")
     assert tab.link("viewport") == viewport
+
+
+@pytest.mark.parametrize(("projection", "inland"), [("global", (12, 6)), ("south", (-65, -71.5))])
+def test_the_swath_is_painted_over_the_land(visit, projection, inland):
+    x, y = stereographic(*inland, -1) if projection == "south" else inland
+    half = 100 if projection == "south" else 1
+    view = f"projection={projection}&viewport={x - half},{y - half},{x + half},{y + half}"
+    tab = visit(f"{view}&colormap=gray&color_range=900,1000")  # every sample is black
+
+    def colour():
+        column, row = tab.screen("map", x + half / 3, y + half / 3)
+        return Image.open(io.BytesIO(tab.page.screenshot())).getpixel((int(column), int(row)))[:3]
+
+    assert colour() == (0, 0, 0)
+    tab.open(f"{tab.page.url}&value_range=0,1")
+    assert colour() == (0xDD, 0xDB, 0xD3)  # bare land
 
 
 def test_zoomed_in_hover_coasts_and_display(visit, made):

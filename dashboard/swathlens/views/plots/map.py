@@ -106,7 +106,8 @@ class _ProjectedMap(Plot):
         self._halo = figure.line("x", "y", source=_empty(name="outlines"), line_width=4, line_alpha=0.8)
         self._outline = figure.line("x", "y", source=self._halo.data_source, line_width=1.8)
         self._sea.level = self._land.level = self._image.level
-        figure.renderers = [self._sea, self._land, self._image, *figure.renderers[3:]]
+        # From the bottom up. This also leaves out the boundary that GeoViews adds to a polar map.
+        figure.renderers = [self._sea, self._land, self._image, self._coast, self._stations, self._halo, self._outline]
 
     def _add_graticule(self) -> None:
         figure = self.figure
