@@ -48,7 +48,7 @@ class Visitor:
     async def look_at(self, random: np.random.Generator) -> float:
         """Move the map to a new place and scale; the seconds until its picture has arrived."""
         span, west, south = random.uniform(20, 200), random.uniform(-180, -20), random.uniform(-80, -10)
-        tags = [west, south, west + span, south + span * 440 / 940, 940, 440, 0]
+        tags = [west, south, west + span, south + span * 440 / 930, 930, 440, 0]
         began = time.perf_counter()
         await self.send(
             "PATCH-DOC",

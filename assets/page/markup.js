@@ -15,10 +15,7 @@ function morph(parent, wanted) {
 }
 
 function morphElement(node, next) {
-  const chosen = (select) => select.querySelector("[selected]")?.value
-  const before = node.nodeName === "SELECT" ? chosen(node) : null
   const retyped = node.getAttribute("value") !== next.getAttribute("value")
-  const toggled = node.hasAttribute("checked") !== next.hasAttribute("checked")
   for (const {name} of [...node.attributes]) {
     if (!next.hasAttribute(name) && name !== "open") node.removeAttribute(name)
   }
@@ -26,16 +23,23 @@ function morphElement(node, next) {
     if (node.getAttribute(name) !== value) node.setAttribute(name, value)
   }
   morph(node, next)
-  if (node.nodeName === "SELECT" && chosen(node) !== before) node.value = chosen(node)
   if (node.nodeName === "INPUT" && retyped) node.value = node.getAttribute("value") ?? ""
-  if (node.nodeName === "INPUT" && toggled) node.checked = node.hasAttribute("checked")
 }
 
-function upload(model, input) {
+// A control that the user has touched no longer follows its attributes.
+function showChoices(root) {
+  for (const input of root.querySelectorAll("input")) input.checked = input.defaultChecked
+  for (const select of root.querySelectorAll("select")) {
+    const index = Math.max([...select.options].findIndex((option) => option.defaultSelected), 0)
+    if (select.selectedIndex !== index) select.selectedIndex = index
+  }
+}
+
+function upload(tell, input) {
   const [file] = input.files
   if (!file) return
   const send = (data) => {
-    model.send_msg({name: input.name, value: {name: file.name, data}})
+    tell(input.name, {name: file.name, data})
     input.value = ""
   }
   if (file.size > Number(input.dataset.limit)) return send(null)
@@ -94,19 +98,27 @@ function keepTab(model, root, bokehDocument) {
 
 export function render({model, view}) {
   const root = Object.assign(document.createElement("div"), {className: "markup"})
-  const show = () => morph(root, Object.assign(document.createElement("template"), {innerHTML: model.html}).content)
+  // The user's choice stays on show until the server has answered it. From then on, the server's does.
+  let unanswered = null
+  const tell = (name, value) => model.send_msg({name, value, ticket: (unanswered = `${Math.random()}`)})
+  const show = () => {
+    morph(root, Object.assign(document.createElement("template"), {innerHTML: model.html}).content)
+    if (model.answered === unanswered) unanswered = null
+    if (unanswered === null) showChoices(root)
+  }
   model.on("html", show)
+  model.on("answered", show)
   show()
 
   root.addEventListener("change", ({target}) => {
-    if (target.type === "file") upload(model, target)
-    else if (target.type === "checkbox") model.send_msg({name: target.name, value: [target.value, target.checked]})
-    else if (target.name) model.send_msg({name: target.name, value: target.value})
+    if (target.type === "file") upload(tell, target)
+    else if (target.type === "checkbox") tell(target.name, [target.value, target.checked])
+    else if (target.name) tell(target.name, target.value)
   })
   root.addEventListener("click", ({target}) => {
     const button = target.closest("button")
     if (button?.dataset.copy) copy(root, button)
-    else if (button?.name) model.send_msg({name: button.name, value: button.value})
+    else if (button?.name) tell(button.name, button.value)
   })
   const closeMenus = (event) => {
     for (const menu of root.querySelectorAll("details.menu[open]")) {
@@ -122,7 +134,7 @@ export function render({model, view}) {
   if (model.greets) {
     const lab = document.body.dataset.jpThemeLight
     const dark = lab ? lab === "false" : matchMedia("(prefers-color-scheme: dark)").matches
-    setTimeout(() => model.send_msg({name: "hello", value: {dark, language: navigator.language}}))
+    setTimeout(() => tell("hello", {dark, language: navigator.language}))
   }
   return root
 }

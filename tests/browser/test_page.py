@@ -151,6 +151,16 @@ def test_the_swath_is_painted_over_the_land(visit, projection, inland):
     assert colour() == (0xDD, 0xDB, 0xD3)  # bare land
 
 
+def test_the_controls_show_the_channel_that_is_drawn(visit, made):
+    tab = visit()
+    for product, granules in ((MWRI, made["mwri"]), (TC, made["tc"])):  # 18V has another place in each list
+        tab.choose("Channel", "18H")
+        tab.choose("Channel", "18V")
+        tab.choose("Product", product)
+        assert tab.page.get_by_label("Channel", exact=True).input_value() == "18V"
+        tab.assert_shows(observations(granules, "18V")["value"])
+
+
 def test_zoomed_in_hover_coasts_and_display(visit, made):
     tab, truth = visit("viewport=9,4.5,13,6.5"), made["tc"][0].truth()
     lon, lat, value = (float(truth[name][4, 80]) for name in ("lon", "lat", "value"))
@@ -196,13 +206,12 @@ def test_band_maths_and_classes(visit, made):
     assert "^" in tab.page.locator("pre.fault").inner_text()
     tab.type("Expression", "(tb36v + tb36h) / 2")
     tab.assert_shows((np.float64(truth["value"]) + truth["h"]) / 2)
-    tab.choose("Channel", "land_sea_mask")
-    assert tab.script("return [...model('colour-bar').major_label_overrides.values()]") == [
-        "land",
-        "inland water",
-        "sea",
-        "coast",
-    ]
+    tab.choose("Channel", "land_cover")
+    labels = tab.script(
+        "const axis = Bokeh.index.find_one(model('colour-bar'))._axis_view;"
+        "return axis.compute_labels(axis.tick_coords.major[1]).items.map((label) => label.text)"
+    )
+    assert (len(labels), labels[0], labels[15]) == (19, "water", "snow and ice")
     tab.choose("Product", TC)
     tab.choose("Channel", "tb37v - tb37h")
     assert tab.page.get_by_text("look at different spots").first.is_visible()

@@ -18,7 +18,7 @@ from swathlens.engine.variables import Variable
 from swathlens.progress import Monitor
 from swathlens.views.state import ViewState
 
-USUAL_MAP_SIZE = (940, 440)  # on a laptop; the browser reports its own
+USUAL_MAP_SIZE = (930, 440)  # on a laptop; the browser reports its own
 _LARGEST_RASTER = (1_920, 1_080)  # 8 MB, well within what a websocket takes
 
 

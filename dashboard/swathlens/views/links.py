@@ -92,6 +92,8 @@ def to_search(state: ViewState) -> str:
         # An absent start would mean the latest day to a large archive, so "from the beginning" is spelled out.
         if name == "start" or (value is not None and repr(value) not in (repr(ViewState.param[name].default), "[]")):
             fields[name] = write(value)
+    if state.polygon is None:
+        fields.pop("polygon_projection", None)
     fields |= {f"compare_{name}": text for name, text in state.compare.items()}
     return "?" + urlencode(fields, safe=",:/()")
 

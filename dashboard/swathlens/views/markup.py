@@ -30,6 +30,7 @@ def page_asset(name: str) -> str:
 
 class Markup(JSComponent):
     html = param.String()
+    answered = param.String(doc="The ticket of the last message that `html` takes account of.")
     tab = param.Dict({}, doc="The address and language of the browser's tab, for the one component that owns it.")
     greets = param.Boolean(False, doc="Whether it reports the browser's language and theme.")
 
@@ -44,7 +45,7 @@ class Form:
 
     def __init__(self, visit: Visit, **layout: Any) -> None:
         self.visit, self.state, self._ = visit, visit.state, visit.translate
-        self.problem = self.problem_at = ""
+        self.problem = self.problem_at = self._ticket = ""
         self.component = Markup(margin=0, **layout)
         self.component.on_msg(lambda event: visit.post(lambda: self._handle(event.data)))
 
@@ -52,7 +53,7 @@ class Form:
         """What a browser sends is checked like any other input."""
         self.problem = self.problem_at = ""
         try:
-            self.problem_at = message["name"]
+            self.problem_at, self._ticket = message["name"], str(message.get("ticket", ""))
             self.act(message["name"], message["value"])
         except (ValueError, TypeError, KeyError, AttributeError) as error:
             self.problem = str(error)
@@ -70,6 +71,7 @@ class Form:
         common = {"_": self._, "state": self.state, "problem": self.problem, "problem_at": self.problem_at}
         html = _TEMPLATES.get_template(self.template).render(common | self.context())
         self.component.html = html.encode(errors="replace").decode()  # a file's name may not be valid text
+        self.component.answered = self._ticket
 
 
 def typed_number(title: str, text: str) -> float:

@@ -224,7 +224,8 @@ def _carried_viewport(viewport: Extent | None, old: str, new: str) -> Extent | N
     else:
         x = (x - target.world[0]) % 360 + target.world[0]
         fits = np.ptp(x) < 180 and (source.pole or abs(np.ptp(x) - (right - left)) < 1e-6)
-    return (float(x.min()), float(y.min()), float(x.max()), float(y.max())) if fits else None
+    left, bottom, right, top = (round(float(edge), 4) for edge in (x.min(), y.min(), x.max(), y.max()))
+    return (left, bottom, right, top) if fits else None
 
 
 def day_range(day: np.datetime64) -> dict[str, Any]:

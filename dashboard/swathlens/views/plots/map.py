@@ -76,7 +76,7 @@ class _ProjectedMap(Plot):
         super().__init__(visit, render(image, "map", projection=crs, xaxis="bottom", yaxis="left"))
         self.source.data = {name: [] for name in ("x", "y", "dw", "dh", "image")}
         # Fixed borders: were the frame to follow its labels, each answer could change the viewport.
-        self.figure.update(min_border_left=52, min_border_right=96, min_border_top=10, min_border_bottom=24)
+        self.figure.update(min_border_left=52, min_border_right=116, min_border_top=10, min_border_bottom=24)
         self._add_layers()
         self._add_graticule()
         self._add_tools()
@@ -105,7 +105,7 @@ class _ProjectedMap(Plot):
         )  # fmt: skip
         self._halo = figure.line("x", "y", source=_empty(name="outlines"), line_width=4, line_alpha=0.8)
         self._outline = figure.line("x", "y", source=self._halo.data_source, line_width=1.8)
-        self._sea.level = self._land.level = self._image.level
+        self._sea.level = self._land.level = self._image.level = "image"  # under the graticule
         # From the bottom up. This also leaves out the boundary that GeoViews adds to a polar map.
         figure.renderers = [self._sea, self._land, self._image, self._coast, self._stations, self._halo, self._outline]
 
@@ -133,7 +133,7 @@ class _ProjectedMap(Plot):
                 bounds=own,
                 axis_line_alpha=0,
             )
-            grid.update(ticker=ticker, level="annotation", bounds=own, cross_bounds=across, visible=True)
+            grid.update(ticker=ticker, level="underlay", bounds=own, cross_bounds=across, visible=True)
 
     def _add_tools(self) -> None:
         figure = self.figure
@@ -289,9 +289,10 @@ class _ProjectedMap(Plot):
         if self.changed("colours", repr(quantity), colour_map, visit.language):
             palette = colours.class_palette(quantity) if names else colours.palette(colour_map)
             self._mapper.palette = self._image.glyph.color_mapper.palette = palette
+            # A colour bar that is on show takes no notice of a new ticker.
+            self._ticker.update(desired_num_ticks=2 * len(names) or 6, min_interval=1 if names else 0)
             self._bar.update(
                 title=colours.with_units(self._(quantity.long_name), quantity.units),
-                ticker=models.FixedTicker(ticks=list(range(len(names)))) if names else self._ticker,
                 major_label_overrides=dict(enumerate(names)),
             )
         low, high = (-0.5, len(names) - 0.5) if names else visit.colour_range
