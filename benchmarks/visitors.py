@@ -16,6 +16,7 @@ from tornado.httpclient import AsyncHTTPClient
 from tornado.websocket import websocket_connect
 
 from benchmarks.data import days_of_37v
+from swathlens.views.frames import USUAL_MAP_SIZE
 from tests.support.programs import serving
 
 
@@ -48,7 +49,8 @@ class Visitor:
     async def look_at(self, random: np.random.Generator) -> float:
         """Move the map to a new place and scale; the seconds until its picture has arrived."""
         span, west, south = random.uniform(20, 200), random.uniform(-180, -20), random.uniform(-80, -10)
-        tags = [west, south, west + span, south + span * 440 / 930, 930, 440, 0]
+        width, height = USUAL_MAP_SIZE
+        tags = [west, south, west + span, south + span * height / width, width, height, 0]
         began = time.perf_counter()
         await self.send(
             "PATCH-DOC",

@@ -101,13 +101,16 @@ export function render({model, view}) {
   // The user's choice stays on show until the server has answered it. From then on, the server's does.
   let unanswered = null
   const tell = (name, value) => model.send_msg({name, value, ticket: (unanswered = `${Math.random()}`)})
-  const show = () => {
-    morph(root, Object.assign(document.createElement("template"), {innerHTML: model.html}).content)
+  const followServer = () => {
     if (model.answered === unanswered) unanswered = null
     if (unanswered === null) showChoices(root)
   }
+  const show = () => {
+    morph(root, Object.assign(document.createElement("template"), {innerHTML: model.html}).content)
+    followServer()
+  }
   model.on("html", show)
-  model.on("answered", show)
+  model.on("answered", followServer)
   show()
 
   root.addEventListener("change", ({target}) => {

@@ -85,8 +85,9 @@ class ThreadRunner:
                     return
 
         # In rounds, so that the lanes are at rest whenever the caller looks at them.
+        first_round = True
         while True:
-            until, waiting = time.monotonic() + REPORT_SECONDS, len(pending)
+            until = time.monotonic() + REPORT_SECONDS
             helpers = [_threads.submit(work, lane, until) for lane in lanes[1:]]
             try:
                 work(lanes[0], until)
@@ -95,13 +96,14 @@ class ThreadRunner:
             for helper in helpers:
                 helper.result()
             monitor.check()
-            # A query that its second round will finish is only delayed by a report.
-            if pending and (waiting < len(records) or len(pending) > waiting / 2):
-                monitor.progress(len(records) - len(pending), len(records))
-                monitor.preview(partial(_copy_of, start, lanes))
             if not pending:
                 monitor.progress(len(records), len(records))
                 return merged(lanes[0], lanes[1:])
+            # A query that its second round will finish is only delayed by a report.
+            if not first_round or len(pending) > len(records) / 2:
+                monitor.progress(len(records) - len(pending), len(records))
+                monitor.preview(partial(_copy_of, start, lanes))
+            first_round = False
 
     def stream(
         self,

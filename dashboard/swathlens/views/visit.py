@@ -4,7 +4,6 @@ import asyncio
 import logging
 import threading
 from collections.abc import Callable
-from contextlib import nullcontext
 from functools import partial
 from typing import Any, Protocol
 
@@ -132,7 +131,7 @@ class Visit:
             # Panel 1.9 strands a message that is queued while it is still writing the one before.
             self._loop.call_later(0.005, self._schedule_update)
             return
-        with set_curdoc(self.document), pn.io.hold(self.document) if pn.state.loaded else nullcontext():
+        with set_curdoc(self.document), pn.io.hold(self.document):
             self.update()
 
     def update(self) -> None:
