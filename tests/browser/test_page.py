@@ -161,6 +161,12 @@ def test_the_controls_show_the_channel_that_is_drawn(visit, made):
         tab.assert_shows(observations(granules, "18V")["value"])
 
 
+def test_hover_off_the_swath_gives_the_place_alone(visit):
+    tab = visit("viewport=-42,19,-38,21")
+    tab.page.mouse.move(*tab.screen("map", -40, 20))
+    assert re.fullmatch(r"[\d.]+°N, [\d.]+°W", tab.page.get_by_text("°N, ").first.inner_text().strip())
+
+
 def test_zoomed_in_hover_coasts_and_display(visit, made):
     tab, truth = visit("viewport=9,4.5,13,6.5"), made["tc"][0].truth()
     lon, lat, value = (float(truth[name][4, 80]) for name in ("lon", "lat", "value"))
@@ -206,11 +212,14 @@ def test_band_maths_and_classes(visit, made):
     assert "^" in tab.page.locator("pre.fault").inner_text()
     tab.type("Expression", "(tb36v + tb36h) / 2")
     tab.assert_shows((np.float64(truth["value"]) + truth["h"]) / 2)
-    tab.choose("Channel", "land_cover")
-    labels = tab.script(
+    drawn_labels = (
         "const axis = Bokeh.index.find_one(model('colour-bar'))._axis_view;"
         "return axis.compute_labels(axis.tick_coords.major[1]).items.map((label) => label.text)"
     )
+    tab.choose("Channel", "land_sea_mask")
+    assert tab.script(drawn_labels) == ["land", "inland water", "sea", "coast"]
+    tab.choose("Channel", "land_cover")
+    labels = tab.script(drawn_labels)
     assert (len(labels), labels[0], labels[15]) == (19, "water", "snow and ice")
     tab.choose("Product", TC)
     tab.choose("Channel", "tb37v - tb37h")
